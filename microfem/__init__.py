@@ -1,0 +1,63 @@
+"""3D flow in microfluidic chips, in lab units, with an error bar on every number.
+
+>>> result = microfem.solve(microfem.load("studies/s_cell.toml"))
+>>> result.pressure_drop.value, result.pressure_drop.error
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from microfem.errors import InputError, MicrofemError, OutputError, SolveError
+from microfem.version import __version__
+
+if TYPE_CHECKING:
+    from microfem.case.case import Boundary, Case, Probe, Solver
+    from microfem.case.fluid import Fluid
+    from microfem.case.loading import load
+    from microfem.case.shapes import Channel, Outline, SCell
+    from microfem.metrics.readings import Estimate
+    from microfem.output.result import Result
+    from microfem.study.solving import solve
+
+__all__ = [
+    "Boundary",
+    "Case",
+    "Channel",
+    "Estimate",
+    "Fluid",
+    "InputError",
+    "MicrofemError",
+    "Outline",
+    "OutputError",
+    "Probe",
+    "Result",
+    "SCell",
+    "SolveError",
+    "Solver",
+    "__version__",
+    "load",
+    "solve",
+]
+
+# Loaded on first use, so that `microfem --help` starts at once.
+_MODULES = (
+    "case.case",
+    "case.fluid",
+    "case.loading",
+    "case.shapes",
+    "metrics.readings",
+    "output.result",
+    "study.solving",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _MODULES:
+            if found := getattr(import_module(f"microfem.{module}"), name, None):
+                return found
+    raise AttributeError(f"module 'microfem' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""`python -m microfem`."""
+
+from microfem.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""What the user states: units, fluids, shapes, boundaries, probes, and the files that hold them."""

@@ -1,0 +1,43 @@
+"""Choosing the lab unit in which to show an SI value."""
+
+_LADDERS: dict[str, dict[str, float]] = {
+    "m": {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1},
+    "m^3": {"fL": 1e-18, "pL": 1e-15, "nL": 1e-12, "uL": 1e-9, "mL": 1e-6, "L": 1e-3},
+    "m^3/s": {
+        "pL/min": 1e-15 / 60,
+        "nL/min": 1e-12 / 60,
+        "uL/min": 1e-9 / 60,
+        "mL/min": 1e-6 / 60,
+        "L/min": 1e-3 / 60,
+    },
+    "m/s": {"nm/s": 1e-9, "um/s": 1e-6, "mm/s": 1e-3, "m/s": 1},
+    "Pa": {"uPa": 1e-6, "mPa": 1e-3, "Pa": 1, "kPa": 1e3, "MPa": 1e6},
+    "Pa s": {"mPa s": 1e-3, "Pa s": 1},
+    "s": {"us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600},
+}
+
+
+def lab_unit(value: float, si_unit: str) -> tuple[str, float]:
+    """The largest lab unit that `value` reaches, and that unit's size in SI."""
+    ladder = _LADDERS.get(si_unit, {si_unit: 1})
+    if value == 0 and si_unit in ladder:
+        return si_unit, 1
+    reached = [name for name, size in ladder.items() if size <= abs(value) * (1 + 1e-9)]
+    name = reached[-1] if reached else next(iter(ladder))
+    return name, ladder[name]
+
+
+def lab_text(value: float, si_unit: str, digits: int = 5) -> str:
+    name, size = lab_unit(value, si_unit)
+    return f"{value / size:.{digits}g} {name}"
+
+
+def length_text(metres: float) -> str:
+    return lab_text(metres, "m")
+
+
+def point_text(point: complex) -> str:
+    """A point of a plan, given in metres."""
+    name, size = lab_unit(abs(point), "m")
+    x, y = (round(part / size, 9) + 0.0 for part in (point.real, point.imag))
+    return f"({x:.6g}, {y:.6g}) {name}"

@@ -1,0 +1,141 @@
+"""The `[fluid]` table, and the properties of named fluids at one atmosphere."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import model_validator
+
+from microfem.case.quantities import Density, Fraction, Temperature, Viscosity
+from microfem.case.table import KeyedError, Table, one_of
+
+ATMOSPHERE = 101325.0
+FREEZING = 273.15
+ROOM_TEMPERATURE = 293.15
+
+
+@dataclass(frozen=True)
+class Properties:
+    viscosity: float
+    density: float
+
+
+def _water(kelvin: float, _: float) -> Properties:
+    """IAPWS-95 density and IAPWS 2008 viscosity."""
+    from chemicals.iapws import iapws95_rho
+    from chemicals.viscosity import mu_IAPWS
+
+    # Water boils at 99.97 C; the last 0.03 K would give steam.
+    density = iapws95_rho(min(kelvin, 373.12), ATMOSPHERE)
+    return Properties(mu_IAPWS(kelvin, density), density)
+
+
+def _air(kelvin: float, _: float) -> Properties:
+    """Dry air: Lemmon et al. (2000) density, Lemmon and Jacobsen (2004) viscosity."""
+    from chemicals.air import lemmon2000_rho
+    from chemicals.viscosity import mu_air_lemmon
+
+    molar_density = lemmon2000_rho(kelvin, ATMOSPHERE)
+    molar_mass = 28.96546e-3  # CIPM-2007
+    return Properties(mu_air_lemmon(kelvin, molar_density), molar_density * molar_mass)
+
+
+def _ethanol(kelvin: float, _: float) -> Properties:
+    """Viscosity from Perry's Handbook (8th edition), density from the VDI Heat Atlas."""
+    from chemicals import dippr, viscosity, volume
+
+    mu = viscosity.mu_data_Perrys_8E_2_313.loc["64-17-5"]
+    rho = volume.rho_data_VDI_PPDS_2.loc["64-17-5"]
+    return Properties(
+        float(dippr.EQ101(kelvin, mu.C1, mu.C2, mu.C3, mu.C4, mu.C5)),
+        float(volume.volume_VDI_PPDS(kelvin, rho.Tc, rho.rhoc, rho.A, rho.B, rho.C, rho.D)),
+    )
+
+
+def _glycerol_water(kelvin: float, glycerol: float) -> Properties:
+    """Viscosity after Cheng (2008), density after Volk and Kaehler (2018); by mass fraction."""
+    celsius, water, rest = kelvin - FREEZING, _water(kelvin, 0), 1 - glycerol
+    pure_viscosity = 12.1 * math.exp((celsius - 1233) * celsius / (9900 + 70 * celsius))
+    a = 0.705 - 0.0017 * celsius
+    b = (4.9 + 0.036 * celsius) * a**2.5
+    weight = rest + a * b * glycerol * rest / (a * glycerol + b * rest)
+    ideal_density = 1 / (glycerol / (1273 - 0.612 * celsius) + rest / water.density)
+    largest_contraction = 1.78e-6 * celsius**2 - 1.82e-4 * celsius + 1.41e-2
+    contraction = largest_contraction * abs(math.sin(math.pi * glycerol**1.31)) ** 0.81
+    return Properties(
+        water.viscosity**weight * pure_viscosity ** (1 - weight), ideal_density * (1 + contraction)
+    )
+
+
+@dataclass(frozen=True)
+class _Substance:
+    properties: Callable[[float, float], Properties]
+    celsius: tuple[float, float]
+    is_gas: bool = False
+
+
+_MIXTURE = "glycerol-water"
+_SUBSTANCES = {
+    "water": _Substance(_water, (0, 100)),
+    "air": _Substance(_air, (-100, 700), is_gas=True),
+    "ethanol": _Substance(_ethanol, (-50, 78)),
+    _MIXTURE: _Substance(_glycerol_water, (0, 100)),
+}
+
+
+class Fluid(Table):
+    """A fluid by name and temperature, or by its properties, which override a name's."""
+
+    name: Annotated[str, one_of(*_SUBSTANCES)] | None = None
+    temperature: Temperature | None = None
+    mass_fraction: Fraction | None = None
+    """Of glycerol, in glycerol-water."""
+    viscosity: Viscosity | None = None
+    density: Density | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _room_temperature(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("name") and given.get("temperature") is None:
+            return {**given, "temperature": f"{ROOM_TEMPERATURE} K"}
+        return given
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.name == _MIXTURE and (self.mass_fraction is None or self.mass_fraction > 1):
+            raise KeyedError(
+                "mass_fraction", 'give glycerol\'s share by mass, from "0 %" to "100 %".'
+            )
+        if self.name != _MIXTURE and self.mass_fraction is not None:
+            raise KeyedError("mass_fraction", f'is for name = "{_MIXTURE}". Remove it.')
+        if self.name and self.temperature:
+            low, high = _SUBSTANCES[self.name].celsius
+            celsius = round(self.temperature - FREEZING, 9)
+            if not low <= celsius <= high:
+                raise KeyedError(
+                    "temperature",
+                    f"{celsius:g} C is outside the data for {self.name}, {low} to {high} C. "
+                    "Correct it, or give viscosity and density without a name.",
+                )
+        elif self.viscosity is None or self.density is None:
+            raise KeyedError(
+                "viscosity" if self.viscosity is None else "density",
+                'is missing. Give viscosity and density, or a name such as "water".',
+            )
+        return self
+
+    @property
+    def properties(self) -> Properties:
+        """Viscosity in Pa s and density in kg/m^3."""
+        if self.viscosity and self.density:
+            return Properties(self.viscosity, self.density)
+        assert self.name
+        assert self.temperature
+        named = _SUBSTANCES[self.name].properties(self.temperature, self.mass_fraction or 0)
+        return Properties(self.viscosity or named.viscosity, self.density or named.density)
+
+    @property
+    def is_gas(self) -> bool:
+        """By name, or else by a density that no liquid has."""
+        return _SUBSTANCES[self.name].is_gas if self.name else self.properties.density < 50

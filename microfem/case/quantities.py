@@ -1,0 +1,113 @@
+"""Field types that take a string, a Pint quantity or a number, and hold an SI float."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+
+from microfem.case import units
+from microfem.case.units import Dimension
+
+SMALLEST_SIZE, LARGEST_SIZE = 1e-10, 1e4
+"""Metres. A size outside these is a mistake in its unit."""
+
+
+@dataclass(frozen=True)
+class FileRules:
+    """Validation context for a case file, in which a bare number is not taken to be SI."""
+
+    length_unit: float | None
+
+
+def _reader(dimension: Dimension) -> BeforeValidator:
+    def read(given: Any, info: ValidationInfo) -> float:
+        if isinstance(given, str):
+            number = units.as_bare_number(given)
+            if number is None:
+                return units.to_si(given, dimension)
+            return _from_bare_number(number, dimension, info.context or FileRules(None))
+        if hasattr(given, "m_as"):
+            return _finite(_from_pint(given, dimension))
+        if isinstance(given, Real) and not isinstance(given, bool):
+            return _from_bare_number(_finite(given), dimension, info.context)
+        raise ValueError(f'must be {dimension.name}, such as "{dimension.example}".')
+
+    return BeforeValidator(read)
+
+
+def _finite(number: Any) -> float:
+    if abs(number) > 1e300 or math.isnan(number):
+        raise ValueError("must be a finite number.")
+    return float(number)
+
+
+def _from_pint(quantity: Any, dimension: Dimension) -> float:
+    try:
+        return float(quantity.m_as(dimension.si_unit))
+    except TypeError:
+        raise ValueError(f"{quantity} is not {dimension.name}.") from None
+
+
+def _from_bare_number(number: float, dimension: Dimension, rules: FileRules | None) -> float:
+    if rules is None or number == 0 or dimension is units.FRACTION:
+        return number
+    if dimension is units.LENGTH and rules.length_unit is not None:
+        return float(f"{number * rules.length_unit:.15g}")
+    other = ", or set geometry.unit" if dimension is units.LENGTH else ""
+    unit = dimension.example.split(" ", 1)[1]
+    raise ValueError(f'{number:g} has no unit. Write one, as in "{number:g} {unit}"{other}.')
+
+
+def _positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError("must be positive. Give a value above zero.")
+    return value
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError("cannot be negative. Give zero or more.")
+    return value
+
+
+def _plausible_size(value: float) -> float:
+    if value and not SMALLEST_SIZE <= value <= LARGEST_SIZE:
+        raise ValueError(f"{value:g} m is outside 0.1 nm to 10 km. Check its unit.")
+    return value
+
+
+def _within(limit: float, unit: str) -> AfterValidator:
+    def check(value: float) -> float:
+        if value and not 1e-30 <= abs(value) <= limit:
+            raise ValueError(f"{value:g} {unit} is beyond any real flow. Check its unit.")
+        return value
+
+    return AfterValidator(check)
+
+
+def _plausible_position(value: float) -> float:
+    if abs(value) > 1e7:
+        raise ValueError(f"{value:g} m is too far from the origin. Check its unit.")
+    return value
+
+
+_POSITIVE = AfterValidator(_positive)
+_LENGTH = _reader(units.LENGTH)
+
+Coordinate = Annotated[float, _LENGTH, AfterValidator(_plausible_position)]
+Size = Annotated[float, _LENGTH, _POSITIVE, AfterValidator(_plausible_size)]
+SizeOrZero = Annotated[
+    float, _LENGTH, AfterValidator(_not_negative), AfterValidator(_plausible_size)
+]
+Point = tuple[Coordinate, Coordinate]
+Pressure = Annotated[float, _reader(units.PRESSURE), _within(1e12, "Pa")]
+FlowRate = Annotated[float, _reader(units.FLOW_RATE), _within(1e9, "m^3/s")]
+Speed = Annotated[float, _reader(units.SPEED), _within(1e6, "m/s")]
+Viscosity = Annotated[float, _reader(units.VISCOSITY), _POSITIVE, _within(1e15, "Pa s")]
+Density = Annotated[float, _reader(units.DENSITY), _POSITIVE, _within(1e6, "kg/m^3")]
+Temperature = Annotated[float, _reader(units.TEMPERATURE), _POSITIVE]
+Duration = Annotated[float, _reader(units.TIME), _POSITIVE]
+Memory = Annotated[float, _reader(units.MEMORY), _POSITIVE]
+Fraction = Annotated[float, _reader(units.FRACTION), AfterValidator(_not_negative)]

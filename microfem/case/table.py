@@ -1,0 +1,104 @@
+"""The base of every table in a case, and its validation errors in plain words."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from microfem.errors import InputError
+
+
+class KeyedError(ValueError):
+    """Raised by a table's own checks to blame one of its keys."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class _PlainErrors(type(BaseModel)):  # type: ignore[misc]
+    """Turns Pydantic's errors into InputError for a table that is built in Python."""
+
+    def __call__(cls, *args: Any, **keys: Any) -> Any:
+        try:
+            return super().__call__(*args, **keys)
+        except ValidationError as error:
+            raise explain(error) from None
+
+
+class Table(BaseModel, metaclass=_PlainErrors):
+    """Frozen, and valid once built."""
+
+    model_config: ClassVar[ConfigDict] = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise KeyedError(str(key), f"unknown key. {suggest(key, cls.model_fields)}")
+        return given
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked like a new one."""
+        given = {key: getattr(self, key) for key in self.model_fields_set}
+        return type(self)(**{**given, **changes})
+
+
+def suggest(given: object, known: Iterable[str]) -> str:
+    """The nearest of the `known` words, and the list of them."""
+    words = list(known)
+    nearest = difflib.get_close_matches(str(given).lower(), words, n=1)
+    guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
+    return f"{guess}The choices are: {', '.join(words)}."
+
+
+def choose(given: object, known: Iterable[str]) -> str:
+    """The known word that `given` spells, whatever its capitals, spaces or hyphens."""
+    words = {_letters(word): word for word in known}
+    if _letters(str(given)) not in words:
+        raise ValueError(f"'{given}' is not available. {suggest(given, words.values())}")
+    return words[_letters(str(given))]
+
+
+def one_of(*known: str) -> BeforeValidator:
+    return BeforeValidator(lambda given: choose(given, known))
+
+
+def _letters(word: str) -> str:
+    return re.sub(r"[\s_/-]", "", word.lower())
+
+
+_REMEDIES = {
+    "missing": "is missing. Add it.",
+    "model_type": "must be a table of keys.",
+    "dict_type": "must be a table of named tables.",
+    "tuple_type": "must be a list in square brackets.",
+    "too_long": "has {actual_length} entries. The most it takes is {max_length}.",
+    "too_short": "has {actual_length} entries. It needs at least {min_length}.",
+}
+
+
+def explain(error: ValidationError) -> InputError:
+    """The first fault, as `key: what to do`."""
+    fault = error.errors(include_url=False)[0]
+    place = list(fault["loc"])
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, KeyedError):
+        place.append(cause.key)
+    if cause is not None:
+        message = str(cause)
+    elif fault["type"] == "missing" and isinstance(place[-1], int):
+        message = f"has too few entries. Add entry {int(place.pop()) + 1}."
+    elif fault["type"] in _REMEDIES:
+        message = _REMEDIES[fault["type"]].format(**fault.get("ctx", {}))
+    else:
+        message = fault["msg"].replace("Input should", "must") + "."
+    return InputError(f"{_dotted(place)}: {message}" if place else message)
+
+
+def _dotted(place: Sequence[int | str]) -> str:
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in place).removeprefix(".")

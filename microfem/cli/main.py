@@ -1,0 +1,115 @@
+"""Arguments, exit statuses, and errors that are reported once. Imports only what a command uses."""
+
+import argparse
+import io
+import os
+import sys
+import time
+import traceback
+from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from importlib import import_module
+from pathlib import Path
+
+from microfem.errors import InputError, MicrofemError
+from microfem.parallel import launcher_rank, world
+from microfem.version import __version__
+
+DONE, FAILED, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 1, 2, 3, 130
+
+_STATUSES = """exit status: 0 done; 1 a solve failed; 2 bad input; 3 results written, but the
+tolerance was not reached"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="microfem",
+        description="3D flow in microfluidic chips, in lab units, with an error bar on every number.",
+        epilog="To start: microfem new s_cell > cell.toml; microfem run cell.toml",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"microfem {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+
+    def command(name: str, purpose: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=purpose, description=purpose, epilog=epilog, allow_abbrev=False
+        )
+
+    run = command("run", "solve a case file, alone or under mpirun", _STATUSES)
+    run.add_argument("case", type=Path, metavar="CASE.toml")
+    run.add_argument("--out", type=Path, metavar="DIR", help="default: results/<case name>")
+    run.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key of the case, as in geometry.depth=30um; may be repeated",
+    )
+    run.add_argument("--no-report", action="store_true", help="write no report")
+    new = command("new", "print a commented case file")
+    new.add_argument("kind", metavar="KIND", help="channel, s_cell or outline")
+    doctor = command("doctor", "check the installation, and say what to fix")
+    for each in (parser, run, new, doctor):
+        default = False if each is parser else argparse.SUPPRESS
+        each.add_argument(
+            "--verbose", action="store_true", default=default, help="show progress and tracebacks"
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Ranks are the parallelism. Threads in each would only compete for the same cores.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # A launcher may kill rank 0 when another rank exits, before it has said why.
+    rank = 0 if launcher_rank() is None else world().rank
+    with ExitStack() as stack:
+        if rank:
+            stack.enter_context(redirect_stdout(io.StringIO()))
+            stack.enter_context(redirect_stderr(io.StringIO()))
+        return _guarded(_parser().parse_args(argv))
+
+
+def _guarded(arguments: argparse.Namespace) -> int:
+    try:
+        status: int = import_module(f"microfem.cli.{arguments.command}").command(arguments)
+    except KeyboardInterrupt:
+        return _fail("Interrupted. Earlier results are unchanged.", INTERRUPTED, verbose=False)
+    except MicrofemError as error:
+        status = BAD_INPUT if isinstance(error, InputError) else FAILED
+        return _fail(str(error), status, verbose=arguments.verbose)
+    except MemoryError:
+        message = "Out of memory. Set solver.memory_limit to what this machine can spare."
+        return _fail(message, FAILED, verbose=arguments.verbose)
+    except Exception as error:
+        message = (
+            f"{type(error).__name__}: {error}\nRun microfem doctor, or add --verbose for details."
+        )
+        return _fail(message, FAILED, verbose=arguments.verbose)
+    return status
+
+
+def _fail(message: str, status: int, *, verbose: bool) -> int:
+    text = f"{traceback.format_exc() if verbose else ''}Error: {message}"
+    if launcher_rank() is not None and not _all_ranks_failed():
+        print(f"{text} (on rank {world().rank})", file=sys.__stderr__, flush=True)
+        world().Abort(status)
+    print(text, file=sys.stderr, flush=True)
+    return status
+
+
+def _all_ranks_failed(patience: float = 10) -> bool:
+    """A failure on one rank alone would leave the others waiting for ever."""
+    comm, deadline = world(), time.monotonic() + patience
+    others = [rank for rank in range(comm.size) if rank != comm.rank]
+    tag = 32767
+    requests = [comm.Isend(b"", rank, tag) for rank in others]
+    requests += [comm.Irecv(bytearray(), rank, tag) for rank in others]
+    while not all(request.Test() for request in requests):
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.005)
+    return True

@@ -1,0 +1,23 @@
+"""`microfem new`."""
+
+import argparse
+from importlib.resources import files
+
+from microfem.case.shapes import KINDS
+from microfem.case.table import choose
+from microfem.cli.main import DONE
+from microfem.errors import InputError
+
+
+def template(kind: str) -> str:
+    folder = files("microfem.cli") / "templates"
+    return "\n".join((folder / f"{name}.toml").read_text("utf-8") for name in (kind, "common"))
+
+
+def command(arguments: argparse.Namespace) -> int:
+    try:
+        kind = choose(arguments.kind, KINDS)
+    except ValueError as error:
+        raise InputError(f"KIND: {error}") from None
+    print(template(kind), end="")
+    return DONE

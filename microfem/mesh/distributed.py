@@ -1,0 +1,70 @@
+"""The hand-over of a mesh to DOLFINx, and of fields to and from its ranks."""
+
+from functools import cached_property
+
+from mpi4py import MPI  # noqa: F401, I001  (DOLFINx finds its MPI library only after this.)
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from microfem.arrays import Floats, Ints, Mask
+from microfem.mesh.curved import CurvedMesh
+from microfem.mesh.piecewise import VARIANT, Piecewise
+from microfem.parallel import Comm
+
+
+def _element(degree: int, shape: tuple[int, ...]) -> basix.ufl._ElementBase:
+    return basix.ufl.element("Lagrange", "triangle", degree, VARIANT, shape=shape)
+
+
+class DistributedMesh:
+    """A CurvedMesh shared out among ranks. Every method is collective."""
+
+    def __init__(self, comm: Comm, whole: CurvedMesh) -> None:
+        numbers = whole.node_numbers(whole.degree)
+        nodes = np.empty((numbers.max() + 1, 2))
+        nodes[numbers] = whole.geometry.nodal
+        if comm.rank:
+            numbers, nodes = numbers[:0], nodes[:0]
+        domain = ufl.Mesh(_element(whole.degree, (2,)))
+        self.comm, self.whole = comm, whole
+        self.mesh = dolfinx.mesh.create_mesh(comm, numbers.astype(np.int64), domain, nodes)
+        self.mesh.topology.create_connectivity(1, 2)
+
+    @cached_property
+    def cells(self) -> Ints:
+        """The whole mesh's number for each of this rank's cells. There are no ghost cells."""
+        return np.asarray(self.mesh.topology.original_cell_index)
+
+    def space(self, degree: int, components: int = 1) -> dolfinx.fem.FunctionSpace:
+        shape = (components,) if components > 1 else ()
+        return dolfinx.fem.functionspace(self.mesh, _element(degree, shape))
+
+    def facets(self, chosen: Mask) -> Ints:
+        """This rank's share of the `chosen` facets, as rows of cell and side."""
+        local = np.full(len(self.whole.cells), -1)
+        local[self.cells] = np.arange(len(self.cells))
+        rows = np.column_stack([local[self.whole.facet_cells], self.whole.facet_sides])[chosen]
+        return np.asarray(rows[rows[:, 0] >= 0], dtype=np.int32)
+
+    def nodes_on(self, space: dolfinx.fem.FunctionSpace, chosen: Mask) -> Ints:
+        """The owned and ghost nodes of `space` that lie on the `chosen` facets."""
+        cells, sides = self.facets(chosen).T
+        facets = self.mesh.topology.connectivity(2, 1).array.reshape(-1, 3)[cells, sides]
+        return np.sort(dolfinx.fem.locate_dofs_topological(space, 1, np.sort(facets)))
+
+    def gather(self, space: dolfinx.fem.FunctionSpace, nodal: Floats) -> Piecewise:
+        """The whole field, from each rank's values at its owned and ghost nodes."""
+        mine = nodal[space.dofmap.list]
+        whole = np.empty((len(self.whole.cells), *mine.shape[1:]))
+        for cells, values in self.comm.allgather((self.cells, mine)):
+            whole[cells] = values
+        return Piecewise(space.ufl_element().degree, whole)
+
+    def scatter(self, space: dolfinx.fem.FunctionSpace, field: Piecewise) -> Floats:
+        """A whole field's values at this rank's owned nodes."""
+        index = space.dofmap.index_map
+        nodal = np.zeros((index.size_local + index.num_ghosts, field.nodal.shape[2]))
+        nodal[space.dofmap.list] = field.nodal[self.cells]
+        return nodal[: index.size_local]

@@ -1,0 +1,81 @@
+"""Straight runs between parallel walls, where the flow barely changes and cells can stretch."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from microfem.arrays import Floats, Ints, Mask, Points, as_xy, cross, dot
+from microfem.geometry.plan import Plan
+
+MARGIN = 1.0
+"""Widths left to ordinary cells at each end of a run."""
+SHORTEST = 4.0
+"""Widths of clear channel that are worth a run, margins included."""
+GROWTH = 1.6
+
+
+@dataclass(frozen=True)
+class Run:
+    """Vertices that face each other across a channel, in order along its right wall."""
+
+    right: Ints
+    left: Ints
+
+
+def cut_runs(plan: Plan, walls: Mask) -> tuple[Plan, Ints, list[Run]]:
+    """The plan with vertices along each run, each new edge's parent, and the runs."""
+    edges: list[Ints] = [np.zeros(0, dtype=int)]
+    fractions: list[Floats] = [np.zeros(0)]
+    runs, count = [], len(plan.vertices)
+    for right, left, stations in _find(plan, walls):
+        for edge in (right, left):
+            edges.append(np.full(len(stations), edge))
+            along = dot(plan.chords[edge], stations - plan.starts[edge])
+            fractions.append(along / plan.lengths[edge] ** 2)
+        runs.append(Run(*(count + np.arange(2 * len(stations)).reshape(2, -1))))
+        count += 2 * len(stations)
+    return *plan.divide(np.concatenate(edges), np.concatenate(fractions)), runs
+
+
+def _find(plan: Plan, walls: Mask) -> Iterator[tuple[int, int, Points]]:
+    """Each run's two edges, and its stations on the first."""
+    fine, parents = plan.divide_arcs(np.radians(10))
+    tree = shapely.STRtree(fine.segments())
+    lines = np.flatnonzero(walls & (plan.sweeps == 0))
+    segments, directions = plan.segments()[lines], plan.tangents(0)
+    reach = plan.lengths[lines] / SHORTEST
+    a, b = lines[shapely.STRtree(segments).query(segments, "dwithin", reach)]
+    # Drawings round their coordinates, so parallel walls are only nearly so.
+    facing = (a < b) & (abs(directions[a] + directions[b]) < 1e-4)
+    for right, left in zip(a[facing], b[facing], strict=True):
+        origin, axis = plan.starts[right], directions[right]
+        ends = plan.vertices[plan.edges[left]] - origin
+        low, high = np.clip(dot(axis, ends)[::-1], 0, plan.lengths[right])
+        widths = cross(axis, ends)
+        width = widths.mean()
+        if width <= 0 or high - low < SHORTEST * width or np.ptp(widths) > 0.01 * width:
+            continue
+        corners = np.array([low, high, high + 1j * width, low + 1j * width])
+        hits = tree.query(shapely.Polygon(as_xy(origin + axis * corners)), "intersects")
+        hits = hits[~np.isin(parents[hits], (right, left))]
+        blocked = np.sort(dot(axis, fine.vertices[fine.edges[hits]] - origin), axis=1)
+        for start, end in _clear_spans(low, high, blocked):
+            if end - start >= SHORTEST * width:
+                yield right, left, origin + axis * _stations(start, end, width)
+
+
+def _clear_spans(low: float, high: float, blocked: Floats) -> Iterator[tuple[float, float]]:
+    for start, end in blocked[np.argsort(blocked[:, 0])]:
+        yield low, min(start, high)
+        low = max(low, end)
+    yield low, high
+
+
+def _stations(start: float, end: float, width: float) -> Floats:
+    """Steps that grow towards the middle, to follow a disturbance that decays at any rate."""
+    half = (end - start) / 2 - MARGIN * width
+    steps = int(np.ceil(np.log(1 + half * (GROWTH - 1) / (0.8 * width)) / np.log(GROWTH)))
+    out = MARGIN * width + half * (GROWTH ** np.arange(steps + 1) - 1) / (GROWTH**steps - 1)
+    return np.concatenate([start + out, end - out[-2::-1]])

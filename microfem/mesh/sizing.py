@@ -1,0 +1,125 @@
+"""Cutting a plan's boundary into facets that follow the local width, curvature and probes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from microfem.arrays import Floats, Ints, Mask, as_xy, count_off, dot
+from microfem.errors import InputError
+from microfem.geometry.chip import Box, Chip
+from microfem.geometry.plan import Plan
+
+PER_WIDTH = 0.5
+"""Cell size over local width."""
+LARGEST_SWEEP = np.radians(30)
+GRADING = 0.6
+"""Growth of the cell size per unit of distance."""
+MOST_FACETS = 400_000
+
+_NEIGHBOUR = 2.0
+"""No facet is wanted longer than this many times the edge that it lies on."""
+_DETOUR = 1.7
+"""Two walls face each other if the way round is this many times the way across."""
+
+
+@dataclass(frozen=True)
+class Facets:
+    plan: Plan
+    parents: Ints
+    narrow_width: float
+    """A tenth of the boundary faces a gap narrower than this."""
+
+
+def probe_cell_size(box: Box) -> float:
+    sides = box.high - box.low
+    return max(min(sides.real, sides.imag) / 2, max(sides.real, sides.imag) / 10, 0.1)
+
+
+def cut_facets(chip: Chip, plan: Plan, fixed: Mask) -> Facets:
+    """Cut every edge of `plan` that is not `fixed`."""
+    pieces, parents = plan.divide_arcs(LARGEST_SWEEP)
+    widths = np.full(len(parents), np.nan)
+    while True:
+        fresh = np.flatnonzero(np.isnan(widths))
+        widths[fresh] = _widths(pieces, fresh, plan, parents)
+        sizes = _graded(pieces, _wanted(chip, pieces, widths, plan.lengths[parents]))
+        too_long = (pieces.lengths > 0.7 * sizes) & ~fixed[parents]
+        if not too_long.any():
+            break
+        if len(parents) > 3 * MOST_FACETS:
+            raise InputError(
+                f"geometry: needs more than {MOST_FACETS:,} boundary cells, most of all near "
+                f"{chip.frame.place(pieces.starts[sizes.argmin()])}. Widen or close the gap there."
+            )
+        pieces, origins = pieces.divide_evenly(1 + too_long)
+        parents, widths = parents[origins], np.where(too_long, np.nan, widths)[origins]
+    order = np.argsort(widths)
+    tenth = np.searchsorted(np.cumsum(pieces.lengths[order]), pieces.lengths.sum() / 10)
+    cells = np.where(fixed[parents], 0.5, pieces.lengths / sizes)
+    return Facets(*_equidistribute(plan, pieces, parents, cells), float(widths[order[tenth]]))
+
+
+def _wanted(chip: Chip, pieces: Plan, widths: Floats, edge_lengths: Floats) -> Floats:
+    curved = pieces.lengths * LARGEST_SWEEP / np.maximum(abs(pieces.sweeps), 1e-12)
+    sizes = np.minimum.reduce([PER_WIDTH * widths, curved, _NEIGHBOUR * edge_lengths])
+    middles = shapely.points(as_xy(pieces.points(0.5)))
+    for box in chip.probes.values():
+        near = probe_cell_size(box) + GRADING * shapely.distance(middles, box.polygon)
+        sizes = np.minimum(sizes, near)
+    return np.asarray(np.minimum(sizes, np.sqrt(pieces.area) / 3))
+
+
+def _widths(pieces: Plan, wanted: Ints, plan: Plan, parents: Ints) -> Floats:
+    """From the middle of each `wanted` piece to the nearest wall that faces it, if one is near."""
+    middles = pieces.points(0.5)
+    reach = 3 * pieces.lengths[wanted] / PER_WIDTH * (1 + 1j)
+    boxes = shapely.box(*as_xy(middles[wanted] - reach).T, *as_xy(middles[wanted] + reach).T)
+    row, j = shapely.STRtree(pieces.segments()).query(boxes)
+    i = wanted[row]
+    t = np.clip(((middles[i] - pieces.starts[j]) / pieces.chords[j]).real, 0, 1)
+    across = pieces.points(t, j) - middles[i]
+    gaps = abs(across)
+    in_front = dot(1j * pieces.tangents(0.5)[i], across) > 0.1 * gaps
+    facing = (i != j) & in_front & (_way_round(pieces, i, j, t) > _DETOUR * gaps)
+    # The tip of a wedge narrows to nothing, and carries no flow.
+    a, b = parents[i], parents[j]
+    wedge = (plan.following[a] == b) | (plan.following[b] == a)
+    gaps = np.maximum(gaps, wedge * 0.2 * np.minimum(plan.lengths[a], plan.lengths[b]))
+    widths = np.full(len(wanted), np.inf)
+    np.minimum.at(widths, row[facing], gaps[facing])
+    return widths
+
+
+def _way_round(pieces: Plan, i: Ints, j: Ints, t: Floats) -> Floats:
+    """Along the boundary from the middle of piece i to fraction t of piece j."""
+    order = np.concatenate(pieces.loops)
+    loop_of, begins = np.empty_like(order), np.empty(len(order))
+    loop_of[order] = count_off(np.array([len(loop) for loop in pieces.loops]))[0]
+    begins[order] = np.cumsum(pieces.lengths[order]) - pieces.lengths[order]
+    way = abs(begins[j] + t * pieces.lengths[j] - begins[i] - pieces.lengths[i] / 2)
+    perimeters = np.bincount(loop_of, pieces.lengths)[loop_of[i]]
+    return np.where(loop_of[i] == loop_of[j], np.minimum(way, perimeters - way), np.inf)
+
+
+def _graded(pieces: Plan, sizes: Floats) -> Floats:
+    """The largest sizes, up to those given, that grow no faster than GRADING along the boundary."""
+    after = pieces.following
+    allowance = GRADING * (pieces.lengths + pieces.lengths[after]) / 2
+    while True:
+        lowered = np.minimum(sizes, sizes[after] + allowance)
+        lowered[after] = np.minimum(lowered[after], sizes + allowance)
+        if (lowered >= sizes).all():
+            return sizes
+        sizes = lowered
+
+
+def _equidistribute(plan: Plan, pieces: Plan, parents: Ints, cells: Floats) -> tuple[Plan, Ints]:
+    """Cut each edge into the fewest facets that hold equal shares of its pieces' `cells`."""
+    totals = np.bincount(parents, cells)
+    counts = np.maximum(np.ceil(totals - 0.25), 1).astype(int)
+    edges, place = count_off(counts - 1)
+    marks = (np.cumsum(totals) - totals)[edges] + totals[edges] * (place + 1) / counts[edges]
+    shares = pieces.lengths / plan.lengths[parents]
+    along = np.interp(marks, np.append(0, np.cumsum(cells)), np.append(0, np.cumsum(shares)))
+    return plan.divide(edges, along - edges)

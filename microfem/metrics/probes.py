@@ -1,0 +1,53 @@
+"""Speed, uniformity and floor shear over a probe."""
+
+import numpy as np
+
+from microfem.arrays import Floats
+from microfem.metrics.hydraulics import CV_SHARE, NEAR_ZERO
+from microfem.metrics.integrals import Integrals
+from microfem.metrics.readings import Reading, Readings
+from microfem.models.flow import Flow
+
+UNSETTLED_SHARE = 0.25
+"""A result's least error, over the most that the change in the field could have moved it."""
+
+
+def probe(name: str, sums: Integrals, change: Flow | None) -> Readings:
+    """`change` is the flow less the level before's."""
+    flow = sums.flow
+    now = flow.over(name)
+    moved = change.over(name) if change else now
+    share = UNSETTLED_SHARE if change else 0
+
+    def size_and_shift(vectors: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        sizes = np.linalg.norm(vectors, axis=1)
+        return sizes, share * (sizes - np.linalg.norm(vectors - steps, axis=1))
+
+    def mean_of(values: Floats, shifts: Floats, unit: str, scale: float) -> Reading:
+        mean = now.mean(values)
+        return Reading(
+            mean, unit, max(mean, scale), now.mean(abs(shifts)), max(mean, NEAR_ZERO * scale)
+        )
+
+    speeds, shifts = size_and_shift(now.mean_velocity, moved.mean_velocity)
+    speed = mean_of(speeds, shifts, "m/s", sums.bulk.mean_speed)
+    shear_scale = 6 * flow.viscosity * sums.bulk.mean_speed / flow.depth
+    shear = mean_of(*size_and_shift(now.floor_shear, moved.floor_shear), "Pa", shear_scale)
+    cv = spread = None
+    # Where the speed is lost in its own error, so is any ratio to it.
+    if speed.value > max(10 * speed.unsettled, 1e-6 * speed.scale):
+        assert speed.yardstick
+        scale = speed.scale / speed.value
+
+        def ratio(size: float, shift: float, yardstick: float | None) -> Reading:
+            value = size / speed.value
+            return Reading(
+                value, "1", scale, (shift + value * speed.unsettled) / speed.value, yardstick
+            )
+
+        cv = ratio(
+            now.deviation(speeds), now.deviation(shifts), CV_SHARE * speed.yardstick / speed.value
+        )
+        spread = ratio(float(np.ptp(speeds)), float(np.ptp(shifts)), None)
+    results = {"mean_speed": speed, "speed_cv": cv, "speed_range": spread, "floor_shear": shear}
+    return {("probes", name, key): reading for key, reading in results.items()}

@@ -1,0 +1,55 @@
+"""A result as one level gives it, and its error from the levels before."""
+
+from dataclasses import dataclass
+
+type Key = tuple[str, ...]
+"""A result's path in results.json."""
+
+ROUND_OFF = 1e-8
+"""Of a result's scale: what the linear and Newton solves leave."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    value: float
+    unit: str
+    scale: float
+    """The size of such results in this case."""
+    unsettled: float = 0.0
+    """A least error, from a norm of the change in the field, which cannot cancel by chance."""
+    yardstick: float | None = None
+    """What the tolerance is a share of. None if the result does not drive refinement."""
+
+
+type Readings = dict[Key, Reading | None]
+"""None marks a result that is undefined in this case."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its absolute discretisation error, which is None if it cannot be estimated."""
+
+    value: float
+    error: float | None
+    unit: str
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __getitem__(self, key: str) -> float | str | None:
+        """So that a result can be indexed like results.json."""
+        return {"value": self.value, "error": self.error, "unit": self.unit}[key]
+
+
+def level_error(fine: Reading, coarse: Reading, contraction: float) -> float:
+    """The error of `fine`, where each level leaves `contraction` of the last one's error.
+
+    The change between the levels is about the coarser one's error. It bounds the finer one's
+    as long as levels at least halve the error, and is scaled up where they do not.
+    """
+    change, floor = abs(fine.value - coarse.value), ROUND_OFF * fine.scale
+    if change < floor / 10:
+        # Fixed by a drive or by conservation.
+        return floor
+    rate = min(contraction, 0.9)
+    return max(change, fine.unsettled) * max(1, 2 * rate / (1 - rate)) + floor

@@ -1,0 +1,1 @@
+"""A result, and its forms on disk and in a terminal."""

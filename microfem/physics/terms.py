@@ -1,0 +1,57 @@
+"""The terms of the Navier-Stokes equations in weak form, with the viscosity divided out.
+
+A model supplies each velocity as a value and a gradient in three dimensions, however it
+represents them. The equations, for all v and q, are
+
+    viscous(u, v) + density convective(u, v) - pressure_work(p, v) - pressure_work(q, u)
+        + on ports: straight_through(u, v) + rim_stress(u, v) + P outflow(v) = 0,
+
+where P is the port's static pressure.
+"""
+
+from dataclasses import dataclass
+
+import ufl
+from ufl.core.expr import Expr
+
+
+@dataclass(frozen=True)
+class Velocity:
+    value: Expr
+    gradient: Expr
+    """Row i is the gradient of component i."""
+
+
+def viscous(u: Velocity, v: Velocity) -> Expr:
+    """The Laplacian form, in which developed flow crosses a port undisturbed."""
+    return ufl.inner(u.gradient, v.gradient)
+
+
+def convective(u: Velocity, v: Velocity) -> Expr:
+    return ufl.dot(u.gradient * u.value, v.value)
+
+
+def pressure_work(p: Expr, v: Velocity) -> Expr:
+    return p * ufl.tr(v.gradient)
+
+
+def outflow(v: Velocity, n: Expr) -> Expr:
+    return ufl.dot(v.value, n)
+
+
+def straight_through(u: Velocity, v: Velocity, n: Expr, penalty: Expr) -> Expr:
+    """No velocity along a port of any direction or curvature, by Nitsche's symmetric method."""
+    u_along, v_along = u.value - outflow(u, n) * n, v.value - outflow(v, n) * n
+    return (
+        penalty * ufl.dot(u_along, v_along)
+        - ufl.dot(u.gradient * n, v_along)
+        - ufl.dot(v.gradient * n, u_along)
+    )
+
+
+def rim_stress(u: Velocity, v: Velocity, n: Expr, curvature: Expr) -> Expr:
+    """Takes the viscous normal stress out of a curved port's traction, to leave its pressure.
+
+    Flow that crosses the port squarely has du_n/dn = -curvature u_n, with curvature = div n.
+    """
+    return curvature * outflow(u, n) * outflow(v, n)

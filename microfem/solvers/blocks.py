@@ -1,0 +1,145 @@
+"""PETSc matrices whose entries are combinations of matrices that DOLFINx assembled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import dolfinx.fem.petsc
+import numpy as np
+from petsc4py import PETSc
+
+from microfem.arrays import Floats, Ints
+from microfem.parallel import Comm
+
+
+class Layout:
+    """Unknowns in groups, each with so many fields at every node of an index map.
+
+    A rank holds its nodes group by group, with the fields of one node side by side.
+    """
+
+    def __init__(self, comm: Comm, groups: Sequence[tuple[dolfinx.common.IndexMap, int]]) -> None:
+        self.comm = comm
+        self.maps, self.fields = zip(*groups, strict=True)
+        nodes = np.array(comm.allgather([index.size_local for index in self.maps]))
+        sizes = nodes * self.fields
+        self._first_nodes = np.cumsum(nodes, axis=0) - nodes
+        self._starts = np.cumsum(sizes).reshape(sizes.shape) - sizes
+        self.start, self.size = int(self._starts[comm.rank, 0]), int(sizes[comm.rank].sum())
+        self.total = int(sizes.sum())
+
+    def owned(self, x: Floats, group: int) -> Floats:
+        """A view of a group's part of a rank's vector, indexed by node and field."""
+        first = self._starts[self.comm.rank, group] - self.start
+        shape = self.maps[group].size_local, self.fields[group]
+        return x[first : first + shape[0] * shape[1]].reshape(shape)
+
+    def ghosted(self, x: Floats, group: int) -> Floats:
+        """A copy of `owned`, with the ghost nodes added. Collective."""
+        owned = self.owned(x, group)
+        vector = dolfinx.la.vector(self.maps[group], self.fields[group])
+        vector.array[: owned.size] = owned.ravel()
+        vector.scatter_forward()
+        return np.array(vector.array).reshape(-1, self.fields[group])
+
+    def numbers(self, group: int, nodes: Ints) -> Ints:
+        """The global unknown of the first field at each of a group's global `nodes`."""
+        owners = np.searchsorted(self._first_nodes[:, group], nodes, side="right") - 1
+        within = nodes - self._first_nodes[owners, group]
+        return np.asarray(self._starts[owners, group] + within * self.fields[group], PETSc.IntType)
+
+
+@dataclass(frozen=True)
+class Sparse:
+    """Matrices with one sparsity pattern: owned rows, and global nodes as columns."""
+
+    indptr: Ints
+    columns: Ints
+    data: Floats
+    """Indexed by entry and matrix."""
+
+    @classmethod
+    def of_rows(cls, count: int, rows: Ints, columns: Ints, data: Floats) -> Self:
+        """With one entry in each of the sorted `rows`, out of `count`."""
+        return cls(np.searchsorted(rows, np.arange(count + 1)), columns, data)
+
+    @classmethod
+    def assemble(cls, form: dolfinx.fem.Form, fixed: dolfinx.fem.DirichletBC) -> Self:
+        """One matrix for each pair of components of the form's spaces, row by row. Collective.
+
+        The rows and columns of `fixed` nodes are zero.
+        """
+        rows, columns = (space.dofmap.index_map_bs for space in form.function_spaces)
+        if rows != columns:
+            return cls._assemble_scalar_rows(form, fixed)
+        matrix = dolfinx.fem.assemble_matrix(form, [fixed], diag=0.0)
+        matrix.scatter_reverse()
+        indptr = np.array(matrix.indptr[: matrix.index_map(0).size_local + 1])
+        nodes = matrix.index_map(1).local_to_global(np.array(matrix.indices[: indptr[-1]]))
+        return cls(indptr, nodes, matrix.data.reshape(-1, rows * columns)[: indptr[-1]])
+
+    @classmethod
+    def _assemble_scalar_rows(cls, form: dolfinx.fem.Form, fixed: dolfinx.fem.DirichletBC) -> Self:
+        """DOLFINx's own matrices take only square blocks, so this goes through PETSc."""
+        components = form.function_spaces[1].dofmap.index_map_bs
+        matrix = dolfinx.fem.petsc.assemble_matrix(form, [fixed])
+        matrix.assemble()
+        indptr, indices, data = matrix.getValuesCSR()
+        matrix.destroy()
+        nodes = indices[::components] // components
+        return cls(indptr // components, nodes, data.reshape(-1, components))
+
+
+@dataclass(frozen=True)
+class Block:
+    """The sum over k of Kronecker products: matrix k on the nodes, factors[k] on the fields."""
+
+    row_group: int
+    column_group: int
+    matrices: Sparse
+    factors: Floats
+    """Indexed by matrix, row field and column field."""
+
+
+def build_matrix(layout: Layout, blocks: Sequence[Block]) -> PETSc.Mat:
+    """Pairs of fields that no matrix couples take no room. Collective."""
+    room = np.zeros((2, layout.size), dtype=PETSc.IntType)
+    prepared = []
+    for block in blocks:
+        sparse, factors = block.matrices, block.factors
+        scale = abs(factors).max(axis=(1, 2), keepdims=True)
+        used = sparse.data.any(axis=0)[:, None, None]
+        factors = np.where(used & (abs(factors) > 1e-12 * scale), factors, 0)
+        columns = layout.numbers(block.column_group, sparse.columns)
+        mine = (columns >= layout.start) & (columns < layout.start + layout.size)
+        coupled = factors.any(axis=0).sum(axis=1)
+        for counts, chosen in zip(room, (mine, ~mine), strict=True):
+            per_row = np.diff(np.append(0, np.cumsum(chosen))[sparse.indptr])
+            layout.owned(counts, block.row_group)[:] += np.outer(per_row, coupled)
+        prepared.append((block, factors, columns))
+
+    size = (layout.size, layout.total)
+    room[0] = np.minimum(room[0] + 1, layout.size)
+    matrix = PETSc.Mat().createAIJ((size, size), nnz=tuple(room), comm=layout.comm)
+    matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+    everything = layout.start + np.arange(layout.size, dtype=PETSc.IntType)
+    for block, factors, columns in prepared:
+        for field, rows in enumerate(layout.owned(everything, block.row_group).T):
+            coupled = np.flatnonzero(factors[:, field].any(axis=0)).astype(PETSc.IntType)
+            matrix.setValuesIJV(
+                (block.matrices.indptr * len(coupled)).astype(PETSc.IntType),
+                (columns[:, None] + coupled).ravel(),
+                (block.matrices.data @ factors[:, field, coupled]).ravel(),
+                addv=True,
+                rowmap=np.ascontiguousarray(rows),
+            )
+    matrix.assemble()
+    return matrix
+
+
+def add_with_transpose(matrix: PETSc.Mat, lower: PETSc.Mat) -> None:
+    """Add `lower` and its transpose to `matrix`, using `lower` up. Collective."""
+    upper = lower.transpose(PETSc.Mat())
+    for part in (lower, upper):
+        matrix.axpy(1.0, part, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        part.destroy()

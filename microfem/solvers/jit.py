@@ -1,0 +1,79 @@
+"""Compiling forms into a cache that survives killed runs and is safe to share."""
+
+import fcntl
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+import dolfinx
+import ufl
+from mpi4py import MPI
+
+from microfem.arrays import Ints
+from microfem.errors import SolveError
+from microfem.parallel import Comm
+
+FACETS = 1
+"""The subdomain number of a form's facet integrals: write them over `ufl.ds(FACETS)`."""
+
+
+@cache
+def cache_folder() -> Path:
+    """The user's cache, or a private temporary folder where that cannot be written."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    spare = Path(tempfile.gettempdir(), f"microfem-{os.getuid()}")
+    for folder in (Path(home, "microfem", "forms").absolute(), spare):
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError:
+            continue
+        trusted = folder is not spare or folder.lstat().st_uid == os.getuid()
+        if trusted and os.access(folder, os.W_OK):
+            return folder
+    return Path(tempfile.mkdtemp(prefix="microfem-"))
+
+
+@contextmanager
+def _sole_use(folder: Path) -> Iterator[None]:
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        # FFCx takes a source file with no receipt for a compile in progress, and waits for it.
+        names = {entry.name for entry in os.scandir(folder)}
+        for name in names:
+            if name.endswith(".c") and f"{name}.cached" not in names:
+                (folder / name).unlink()
+        yield
+
+
+class Kernel:
+    """A compiled form. Collective."""
+
+    def __init__(self, comm: Comm, form: ufl.Form) -> None:
+        self._form = form
+        fault: Exception | None = None
+        try:
+            # Ranks on one host queue at the lock, and all but the first find the work done.
+            with _sole_use(cache_folder()):
+                options = {"cache_dir": cache_folder()}
+                self._compiled = dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options)
+        except Exception as error:
+            fault = error
+        for reason in filter(None, comm.allgather(fault and repr(fault))):
+            raise SolveError(
+                f"The equations could not be compiled ({reason}). Run: microfem doctor"
+            ) from fault
+
+    def bind(self, mesh: dolfinx.mesh.Mesh, facets: Ints | None = None) -> dolfinx.fem.Form:
+        """The form on `mesh`, with its facet integrals over `facets` (rows of cell and side)."""
+        kind = dolfinx.fem.IntegralType.exterior_facet
+        return dolfinx.fem.create_form(
+            self._compiled,
+            [argument.ufl_function_space() for argument in self._form.arguments()],
+            mesh,
+            {} if facets is None else {kind: [(FACETS, facets.ravel())]},
+            {function: function for function in self._form.coefficients()},
+            {constant: constant for constant in self._form.constants()},
+        )

@@ -1,0 +1,1 @@
+"""One case, refined to its tolerance."""

@@ -1,0 +1,69 @@
+"""Whether the time, memory and unknowns that a case may spend allow another level."""
+
+import os
+import resource
+import time
+from pathlib import Path
+
+from microfem.case.case import Solver
+from microfem.models.levels import Level
+from microfem.parallel import Comm, on_root
+
+GRACE = 120.0
+"""Seconds beyond the time limit for the first two levels, without which there is no error bar."""
+
+
+class Budget:
+    """Rank 0's clock and host decide for all. Every method is collective."""
+
+    def __init__(self, comm: Comm, settings: Solver) -> None:
+        self._comm, self._settings, self._started = comm, settings, time.monotonic()
+        hosts = len(set(comm.allgather(os.uname().nodename)))
+        self._memory = settings.memory_limit or 0.8 * hosts * on_root(comm, free_memory)
+
+    @property
+    def elapsed(self) -> float:
+        return on_root(self._comm, lambda: time.monotonic() - self._started)
+
+    def too_large(self, level: Level, *, inertia: bool) -> str | None:
+        """Why the level does not fit, if it does not."""
+        if level.unknowns > self._settings.max_unknowns:
+            return (
+                f"needs {level.unknowns:,} unknowns, and solver.max_unknowns is "
+                f"{self._settings.max_unknowns:,}"
+            )
+        if (needed := level.memory(inertia=inertia)) > self._memory:
+            source = "solver.memory_limit is" if self._settings.memory_limit else "there is only"
+            return f"needs about {needed / 1e9:.2g} GB of memory, and {source} {self._memory / 1e9:.2g} GB"
+        return None
+
+    def too_slow(self, seconds: float, *, has_error_bar: bool) -> str | None:
+        """Why there is no time for so many more seconds, if there is not."""
+        limit = self._settings.time_limit
+        if self.elapsed + seconds > limit + (0 if has_error_bar else GRACE):
+            return f"would overrun solver.time_limit, which is {limit:g} s"
+        return None
+
+
+def free_memory() -> float:
+    """Bytes that this process may still take, given the host, its container and `ulimit -v`."""
+    page = resource.getpagesize()
+    limits = [float(os.sysconf("SC_PHYS_PAGES") * page)]
+    if available := _number("/proc/meminfo", "MemAvailable:"):
+        limits.append(1024 * available)
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        if container := _number(f"/sys/fs/cgroup/{name}"):
+            limits.append(container)
+    address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if address_space != resource.RLIM_INFINITY:
+        limits.append(address_space - page * (_number("/proc/self/statm") or 0))
+    return min(limits)
+
+
+def _number(path: str, label: str | None = None) -> float | None:
+    """The number after `label` in a file, or else its first."""
+    try:
+        words = Path(path).read_text().split()
+        return float(words[words.index(label) + 1 if label else 0])
+    except (OSError, ValueError, IndexError):
+        return None
