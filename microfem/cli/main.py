@@ -24,7 +24,7 @@ tolerance was not reached"""
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="microfem",
-        description="3D flow in microfluidic chips, in lab units, with an error bar on every number.",
+        description="3D flow in microfluidic chips, in lab units, with error bars.",
         epilog="To start: microfem new s_cell > cell.toml; microfem run cell.toml",
         allow_abbrev=False,
     )

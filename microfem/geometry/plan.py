@@ -104,7 +104,7 @@ class Plan:
         return self.starts[edges] + self.chords[edges] * along_arc(self.sweeps[edges], t)
 
     def tangents(self, t: float) -> Points:
-        return self.chords / abs(self.chords) * np.exp(1j * self.sweeps * (t - 0.5))
+        return np.asarray(self.chords / abs(self.chords) * np.exp(1j * self.sweeps * (t - 0.5)))
 
     def distances(self, point: complex) -> Floats:
         """From `point` to each edge."""

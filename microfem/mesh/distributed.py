@@ -2,7 +2,8 @@
 
 from functools import cached_property
 
-from mpi4py import MPI  # noqa: F401, I001  (DOLFINx finds its MPI library only after this.)
+from mpi4py import MPI  # noqa: F401  (DOLFINx finds its MPI library only after this.)
+
 import basix.ufl
 import dolfinx
 import numpy as np
@@ -52,7 +53,8 @@ class DistributedMesh:
         """The owned and ghost nodes of `space` that lie on the `chosen` facets."""
         cells, sides = self.facets(chosen).T
         facets = self.mesh.topology.connectivity(2, 1).array.reshape(-1, 3)[cells, sides]
-        return np.sort(dolfinx.fem.locate_dofs_topological(space, 1, np.sort(facets)))
+        nodes: Ints = dolfinx.fem.locate_dofs_topological(space, 1, np.sort(facets))
+        return np.sort(nodes)
 
     def gather(self, space: dolfinx.fem.FunctionSpace, nodal: Floats) -> Piecewise:
         """The whole field, from each rank's values at its owned and ghost nodes."""

@@ -65,7 +65,7 @@ def _corner_cuts(boundary: Plan, walls: Mask, at_square_corner: int) -> Ints:
     jumps = ~walls & ~walls[after] & (boundary.tags != boundary.tags[after])
     exponents, strengths = np.where(jumps, 0.5, exponents), np.where(jumps, 4, strengths)
     gain = at_square_corner * 4 / 3 - np.log(np.maximum(strengths, 1e-30)) / np.log(CORNER_RATIO)
-    return np.maximum(np.rint(gain / (2 * exponents)), 0).astype(int)
+    return np.asarray(np.maximum(np.rint(gain / (2 * exponents)), 0), dtype=int)
 
 
 def _leaving(mesh: Triangles, vertices: Ints) -> Ints:

@@ -54,7 +54,7 @@ def _find(plan: Plan, walls: Mask) -> Iterator[tuple[int, int, Points]]:
         ends = plan.vertices[plan.edges[left]] - origin
         low, high = np.clip(dot(axis, ends)[::-1], 0, plan.lengths[right])
         widths = cross(axis, ends)
-        width = widths.mean()
+        width = float(widths.mean())
         if width <= 0 or high - low < SHORTEST * width or np.ptp(widths) > 0.01 * width:
             continue
         corners = np.array([low, high, high + 1j * width, low + 1j * width])

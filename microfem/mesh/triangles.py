@@ -20,7 +20,7 @@ _THREE_CUTS = [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]
 def edge_keys(edges: Ints) -> Ints:
     """One number for each pair of vertices, whichever comes first."""
     a, b = edges[..., 0].astype(np.int64), edges[..., 1].astype(np.int64)
-    return (np.minimum(a, b) << 32) + np.maximum(a, b)
+    return np.asarray((np.minimum(a, b) << 32) + np.maximum(a, b))
 
 
 def find_edges(known: Ints, wanted: Ints) -> Ints:

@@ -29,7 +29,7 @@ def forces(sums: Integrals, unsettled: float) -> Readings:
 
 
 def _force(flow: Flow, name: str) -> Floats:
-    """Where the fluid does not slip, the viscous stress is tangential and has no transposed part."""
+    """With no slip, the viscous stress is tangential and has no transposed part."""
     total = np.zeros(3)
     for at in flow.on(name):
         total += at.integral(

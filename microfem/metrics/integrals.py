@@ -23,7 +23,7 @@ class Bulk:
             heat = flow.viscosity / 2 * np.einsum("pij,pij->p", strain, strain)
             speed = np.linalg.norm(at.velocity, axis=1)
             totals += at.integral(heat), at.integral(speed), at.weights.sum()
-            peak = max(peak, speed.max())
+            peak = max(peak, float(speed.max()))
         return cls(float(totals[0]), float(totals[1] / totals[2]), float(peak))
 
 

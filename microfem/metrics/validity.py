@@ -83,8 +83,9 @@ def _gas(case: Case, sums: Integrals) -> Iterator[str]:
     furthest = max(abs(flow.datum + port.pressure) for port in flow.ports.values())
     compression = sums.pressure_span / ATMOSPHERE
     if compression / 2 > min(case.solver.tolerance, 0.02):
+        change = lab_text(sums.pressure_span, "Pa", 3)
         yield (
-            f"The gas would be compressed: its pressure changes by {lab_text(sums.pressure_span, 'Pa', 3)}, "
+            f"The gas would be compressed: its pressure changes by {change}, "
             f"which is {100 * compression:.3g} % of an atmosphere. These results are for constant "
             "density, and the error bars leave that out."
         )

@@ -103,7 +103,7 @@ class LayeredFlow:
         )
 
     def facet_points(self, facets: Ints, t: Floats) -> tuple[Ints, Floats, Floats]:
-        """At fractions `t` along facets: cells, reference points, and outward normals times length."""
+        """At fractions `t` along facets: cells, reference points, and normals times length."""
         cells, sides = self.mesh.facet_cells[facets], self.mesh.facet_sides[facets]
         first, last = CORNERS[SIDES[sides, 0], None], CORNERS[SIDES[sides, 1], None]
         points = first + t[:, None] * (last - first)

@@ -46,7 +46,7 @@ def ladder(comm: Comm, chip: Chip, base: BaseMesh) -> Iterator[Level]:
     """
     width = min(
         base.narrow_width,
-        2 * chip.plan.area / chip.plan.lengths.sum(),
+        2 * chip.plan.area / float(chip.plan.lengths.sum()),
         *map(chip.port_width, chip.ports),
     )
     # In a deep channel, the modes must resolve layers of its width on the floor and the lid.

@@ -29,7 +29,7 @@ def _velocity(slots: Expr) -> terms.Velocity:
 
 
 class Slice:
-    """Taylor-Hood elements of the mesh's degree, with no slip on walls. Every method is collective."""
+    """Taylor-Hood elements of the mesh's degree, with no slip on walls. Collective."""
 
     def __init__(self, domain: DistributedMesh) -> None:
         self._domain, self._mesh = domain, domain.mesh

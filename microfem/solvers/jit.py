@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+from mpi4py import MPI
+
 import dolfinx
 import ufl
-from mpi4py import MPI
 
 from microfem.arrays import Ints
 from microfem.errors import SolveError

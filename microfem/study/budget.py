@@ -34,7 +34,10 @@ class Budget:
             )
         if (needed := level.memory(inertia=inertia)) > self._memory:
             source = "solver.memory_limit is" if self._settings.memory_limit else "there is only"
-            return f"needs about {needed / 1e9:.2g} GB of memory, and {source} {self._memory / 1e9:.2g} GB"
+            return (
+                f"needs about {needed / 1e9:.2g} GB of memory, "
+                f"and {source} {self._memory / 1e9:.2g} GB"
+            )
         return None
 
     def too_slow(self, seconds: float, *, has_error_bar: bool) -> str | None:
