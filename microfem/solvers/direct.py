@@ -15,14 +15,16 @@ _OUT_OF_MEMORY = {-5, -7, -13, -19}
 _WORKSPACE_TOO_SMALL = {-8, -9, -14, -17, -20}
 
 
-def _controls(unknowns: int) -> dict[int, int]:
+def _controls(unknowns: int, *, symmetric: bool) -> dict[int, int]:
     """MUMPS's ICNTL settings."""
+    # Minimum fill (2) orders a Stokes matrix best. On a Jacobian it costs ten times the work of
+    # minimum degree (6). METIS (5) repays its own cost only on large systems.
+    ordering = 5 if unknowns > 1_000_000 else 2 if symmetric else 6
     return {
         # No search for large diagonal pivots: on a saddle point it outlasts the factorisation.
         6: 0,
         12: 1,
-        # METIS's better ordering repays its cost over minimum fill (2) only on large systems.
-        7: 5 if unknowns > 1_000_000 else 2,
+        7: ordering,
     }
 
 
@@ -41,6 +43,7 @@ class Factorisation:
 
     def __init__(self, matrix: PETSc.Mat, *, symmetric: bool) -> None:
         self._comm, self._sizes = matrix.comm, matrix.getSizes()
+        controls = _controls(matrix.size[0], symmetric=symmetric)
         # Pivots that MUMPS puts off need room beyond its estimate, given here in per cent.
         for slack in (30, 150, 600):
             self._pc = PETSc.PC().create(matrix.comm)
@@ -49,7 +52,7 @@ class Factorisation:
             self._pc.setFactorSolverType("mumps")
             self._pc.setFactorSetUpSolverType()
             factor = self._pc.getFactorMatrix()
-            for control, value in {**_controls(matrix.size[0]), 14: slack}.items():
+            for control, value in {**controls, 14: slack}.items():
                 factor.setMumpsIcntl(control, value)
             self._pc.setUp()
             status = factor.getMumpsInfog(1)

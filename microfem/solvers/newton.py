@@ -48,6 +48,8 @@ class Newton:
     def __init__(self, problem: Problem, watch: Callable[[float], None]) -> None:
         self._problem, self._watch = problem, watch
         self._factors: Factorisation | None = None
+        self.needed_jacobian = False
+        """Whether the linear part's factorisation has fallen short as a preconditioner."""
 
     def solve_linear(self) -> Floats:
         """The solution at zero strength."""
@@ -121,6 +123,7 @@ class Newton:
 
     def _factorise(self, x: Floats, strength: float) -> Factorisation:
         self.destroy()
+        self.needed_jacobian |= strength != 0
         matrix = self._problem.jacobian(x, strength)
         try:
             self._factors = Factorisation(matrix, symmetric=strength == 0)

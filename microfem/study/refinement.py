@@ -56,6 +56,7 @@ class Refinement:
         self._latest: dict[bool, Solution] = {}
         self._inertia_errors: dict[Key, float] = {}
         self._divergences: list[float] = []
+        self._inertia_is_mild = True
         self.iterations = 0
 
     @property
@@ -139,15 +140,14 @@ class Refinement:
             stack.callback(problem.destroy)
             newton = Newton(problem, watch)
             stack.callback(newton.destroy)
-            x = (
-                problem.unknowns_of(guess)
-                if guess and False not in self._followed
-                else newton.solve_linear()
-            )
+            if False in self._followed or not guess or self._inertia_is_mild:
+                x = newton.solve_linear()
             if False in self._followed:
                 flows[False] = problem.flow(x, inertia=False)
             if True in self._followed:
-                flows[True] = problem.flow(newton.solve(x), inertia=True)
+                x = newton.solve(problem.unknowns_of(guess) if guess else x)
+                flows[True] = problem.flow(x, inertia=True)
+                self._inertia_is_mild &= not newton.needed_jacobian
         return flows
 
     def _measure(
