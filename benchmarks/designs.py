@@ -90,7 +90,16 @@ def bend(depth: float, reynolds: float) -> Design:
 
 
 def double_bend(depth: float, reynolds: float) -> Design:
-    points = [(0, 0), (400, 0), (400, 200), (900, 200), (900, 300), (300, 300), (300, 100), (0, 100)]
+    points = [
+        (0, 0),
+        (400, 0),
+        (400, 200),
+        (900, 200),
+        (900, 300),
+        (300, 300),
+        (300, 100),
+        (0, 100),
+    ]
     ports = {"in": ((0, 50), pump(reynolds, 100, depth)), "out": ((900, 250), DRAIN)}
     return Design(f"double bend, {depth} um deep, Re {reynolds}", outline(points, depth, ports))
 
@@ -144,7 +153,16 @@ def punched(depth: float, reynolds: float) -> Design:
 
 
 def dead_end(depth: float) -> Design:
-    points = [(0, 0), (900, 0), (900, 100), (500, 100), (500, 500), (400, 500), (400, 100), (0, 100)]
+    points = [
+        (0, 0),
+        (900, 0),
+        (900, 100),
+        (500, 100),
+        (500, 500),
+        (400, 500),
+        (400, 100),
+        (0, 100),
+    ]
     ports = {"in": ((0, 50), pump(0.5, 100, depth)), "out": ((900, 50), DRAIN)}
     return Design(f"dead end, {depth} um deep", outline(points, depth, ports, (450, 250, 60, 60)))
 

@@ -9,7 +9,7 @@ from microfem.metrics.readings import Reading, Readings
 from microfem.models.flow import Flow
 
 
-def forces(sums: Integrals, unsettled: float) -> Readings:
+def forces(sums: Integrals, energy_change: float) -> Readings:
     """The force on `wall` is what balances the ports and pillars, so corners cannot spoil it."""
     flow = sums.flow
     above_datum = {name: _force(flow, name) for name in flow.wall_parts}
@@ -24,7 +24,9 @@ def forces(sums: Integrals, unsettled: float) -> Readings:
         in_plane = max(float(np.linalg.norm(force[:2])), port_force)
         scales = (in_plane, in_plane, max(abs(force[2]), in_plane))
         for axis, value, scale in zip("xyz", force + flow.datum * areas[name], scales, strict=True):
-            readings["forces", name, axis] = Reading(float(value), "N", scale, unsettled * scale)
+            # A force reads the gradient at a boundary, and settles later than a flow rate.
+            unsettled = energy_change * scale
+            readings["forces", name, axis] = Reading(float(value), "N", scale, unsettled)
     return readings
 
 

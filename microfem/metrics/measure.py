@@ -17,28 +17,23 @@ from microfem.models.flow import Flow
 @dataclass(frozen=True)
 class Measurement:
     readings: Readings
-    energy_change: float | None
-    """The dissipation of the change from the level before, over that of the flow."""
     warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, case: Case, volume: float, flow: Flow, change: Flow | None) -> Self:
         """`change` is the flow less the level before's."""
         sums = Integrals.of(flow)
-        energy = Bulk.of(change).dissipation / (sums.bulk.dissipation or 1) if change else None
-        unsettled = UNSETTLED_SHARE * (energy or 0)
-        readings = hydraulics(case, sums, volume, unsettled)
+        energy = Bulk.of(change).dissipation / (sums.bulk.dissipation or 1) if change else 0.0
+        readings = hydraulics(case, sums, volume, UNSETTLED_SHARE * energy)
         for name in case.probe:
             readings |= probe(name, sums, change)
-        readings |= forces(sums, unsettled)
-        return cls(readings, energy, tuple(validity_warnings(case, sums, energy or 0)))
+        readings |= forces(sums, energy)
+        return cls(readings, tuple(validity_warnings(case, sums, energy)))
 
     def errors(self, coarse: "Measurement") -> dict[Key, float]:
         """Of each result that both levels define."""
-        both = self.energy_change and coarse.energy_change
-        contraction = (self.energy_change or 0) / (coarse.energy_change or 1) if both else 0
         return {
-            key: level_error(fine, before, contraction)
+            key: level_error(fine, before)
             for key, fine in self.readings.items()
             if fine and (before := coarse.readings[key])
         }

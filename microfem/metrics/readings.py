@@ -7,6 +7,8 @@ type Key = tuple[str, ...]
 
 ROUND_OFF = 1e-8
 """Of a result's scale: what the linear and Newton solves leave."""
+SLOWEST = 0.8
+"""The largest share of its error that a level is taken to leave."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,15 @@ class Estimate:
         return {"value": self.value, "error": self.error, "unit": self.unit}[key]
 
 
-def level_error(fine: Reading, coarse: Reading, contraction: float) -> float:
-    """The error of `fine`, where each level leaves `contraction` of the last one's error.
+def level_error(fine: Reading, coarse: Reading) -> float:
+    """The error of `fine`.
 
     The change between the levels is about the coarser one's error. It bounds the finer one's
-    as long as levels at least halve the error, and is scaled up where they do not.
+    as long as levels at least halve the error, and is scaled up where the field settles slowly.
     """
     change, floor = abs(fine.value - coarse.value), ROUND_OFF * fine.scale
     if change < floor / 10:
         # Fixed by a drive or by conservation.
         return floor
-    rate = min(contraction, 0.9)
+    rate = min(fine.unsettled / coarse.unsettled, SLOWEST) if coarse.unsettled else 0
     return max(change, fine.unsettled) * max(1, 2 * rate / (1 - rate)) + floor

@@ -24,6 +24,7 @@ def validity_warnings(case: Case, sums: Integrals, energy_change: float) -> Iter
         return
     yield from _inertia(case, sums)
     yield from _ports(sums, energy_change)
+    yield from _holes(case, sums)
     yield from _gas(case, sums) if case.fluid.is_gas else _liquid(sums)
 
 
@@ -76,6 +77,17 @@ def _ports(sums: Integrals, energy_change: float) -> Iterator[str]:
                     "flow there is not developed. The results hold for an even pressure across "
                     "it; if the real channel goes on, draw a longer straight lead."
                 )
+
+
+def _holes(case: Case, sums: Integrals) -> Iterator[str]:
+    for name, port in sums.flow.ports.items():
+        head = case.fluid.properties.density * (sums.crossings[name].inflow / port.area) ** 2 / 2
+        if case.boundary[name].diameter and head > 0.01 * sums.pressure_span:
+            yield (
+                f"Fluid crosses the rim of hole '{name}' with a dynamic pressure of "
+                f"{lab_text(head, 'Pa', 2)}. The results stop at the rim, and leave out a loss of "
+                "about that size where the flow turns between the hole and the chip."
+            )
 
 
 def _gas(case: Case, sums: Integrals) -> Iterator[str]:

@@ -32,13 +32,13 @@ class LayeredProblem:
     ) -> None:
         self._comm, self._chip, self._modes, self._drives = comm, chip, modes, drives
         self._domain = DistributedMesh(comm, mesh)
-        self._slice = Slice(self._domain)
+        self.slice = Slice(self._domain, chip.ports)
         pumps = dolfinx.common.IndexMap(comm, int(comm.rank == 0 and bool(drives.inflows)))
         self.layout = Layout(
             comm,
             [
-                (self._slice.velocity_space.dofmap.index_map, modes.fields),
-                (self._slice.pressure_space.dofmap.index_map, modes.count),
+                (self.slice.velocity_space.dofmap.index_map, modes.fields),
+                (self.slice.pressure_space.dofmap.index_map, modes.count),
                 (pumps, len(drives.inflows)),
             ],
         )
@@ -56,10 +56,10 @@ class LayeredProblem:
         return result
 
     def nonlinear(self, x: Floats) -> Floats:
-        fields, result = self.layout.ghosted(x, VELOCITY), np.zeros_like(x)
+        fields, result = self._convecting(x), np.zeros_like(x)
         momentum = self.layout.owned(result, VELOCITY)
         for weight, slots in zip(*self._inertia_rule, strict=True):
-            momentum += self._slice.convection(fields @ slots.T) @ (weight * slots)
+            momentum += self.slice.convection(fields @ slots.T) @ (weight * slots)
         return result
 
     def jacobian(self, x: Floats, strength: float) -> PETSc.Mat:
@@ -80,12 +80,12 @@ class LayeredProblem:
 
     def unknowns_of(self, flow: LayeredFlow) -> Floats:
         """The vector nearest to a flow on this level's mesh and modes."""
-        x, space = np.zeros(self.layout.size), self._slice.pressure_space
+        x, space = np.zeros(self.layout.size), self.slice.pressure_space
         at_nodes = flow.pressure.values(space.element.interpolation_points)
         pressure = Piecewise(flow.pressure.degree - 1, at_nodes)
         velocity = self.layout.owned(x, VELOCITY)
-        velocity[:] = self._domain.scatter(self._slice.velocity_space, flow.velocity)
-        velocity[self._slice.wall_nodes] = 0
+        velocity[:] = self._domain.scatter(self.slice.velocity_space, flow.velocity)
+        velocity[self.slice.wall_nodes] = 0
         self.layout.owned(x, PRESSURE)[:] = self._domain.scatter(space, pressure)
         self.layout.owned(x, PUMPS)[:] = [
             flow.port_pressures[name] for name in self._drives.inflows
@@ -94,9 +94,9 @@ class LayeredProblem:
 
     def flow(self, x: Floats, *, inertia: bool) -> LayeredFlow:
         layout, mesh = self.layout, self._domain.whole
-        velocity = self._domain.gather(self._slice.velocity_space, layout.ghosted(x, VELOCITY))
-        pressure = self._domain.gather(self._slice.pressure_space, layout.ghosted(x, PRESSURE))
-        nodes = self._slice.velocity_space.element.interpolation_points
+        velocity = self._domain.gather(self.slice.velocity_space, layout.ghosted(x, VELOCITY))
+        pressure = self._domain.gather(self.slice.pressure_space, layout.ghosted(x, PRESSURE))
+        nodes = self.slice.velocity_space.element.interpolation_points
         pumps = self._comm.bcast(layout.owned(x, PUMPS).ravel().tolist())
         return LayeredFlow(
             self._chip,
@@ -121,9 +121,19 @@ class LayeredProblem:
         s, weights = self._modes.rule(3, half=True)
         return self._drives.density * weights, self._slots(s)
 
+    def _convecting(self, x: Floats) -> Floats:
+        """The ghosted velocity, with the slice told which ports it leaves by."""
+        fields = self.layout.ghosted(x, VELOCITY)
+        mine = [np.vdot(fields[nodes], flows) for nodes, flows in self._outflows.values()]
+        outflows = np.sum(self._comm.allgather(mine), axis=0)
+        # A port fades from outlet to inlet, since Newton's method cannot cross a jump.
+        weights = np.clip(1 + outflows / (1e-3 * abs(outflows).max() or 1), 0, 1)
+        self.slice.mark_outlets(dict(zip(self._outflows, weights.tolist(), strict=True)))
+        return fields
+
     def _outflow(self, port: str) -> tuple[Ints, Floats]:
         """The nodes of a port, and the flow through it per unit of each of their fields."""
-        flows = self._slice.outflow(port)[:, :3]
+        flows = self.slice.outflow(port)[:, :3]
         nodes = np.flatnonzero(flows.any(axis=1))
         return nodes, flows[nodes] @ self._modes.mean_velocity * self._modes.depth
 
@@ -131,17 +141,17 @@ class LayeredProblem:
         s, weights = self._modes.rule(2)
         slots, fields = self._slots(s), self._modes.fields
         viscous = np.einsum("q,qaf,qbg->abfg", weights, slots, slots).reshape(-1, fields, fields)
-        stiffness = Block(VELOCITY, VELOCITY, self._slice.stiffness(self._chip.ports), viscous)
+        stiffness = Block(VELOCITY, VELOCITY, self.slice.stiffness(), viscous)
         matrix = build_matrix(self.layout, [stiffness, self._wall_block()])
         del stiffness
         divergence = np.einsum("q,qm,qbg->bmg", weights, self._modes.pressure(s), slots)
-        constraints = [Block(PRESSURE, VELOCITY, self._slice.continuity(), divergence)]
+        constraints = [Block(PRESSURE, VELOCITY, self.slice.continuity(), divergence)]
         constraints += [self._pump_block(k, name) for k, name in enumerate(self._drives.inflows)]
         add_with_transpose(matrix, build_matrix(self.layout, constraints))
         return matrix
 
     def _wall_block(self) -> Block:
-        nodes, index = self._slice.wall_nodes, self.layout.maps[VELOCITY]
+        nodes, index = self.slice.wall_nodes, self.layout.maps[VELOCITY]
         ones = np.ones((len(nodes), 1))
         diagonal = Sparse.of_rows(index.size_local, nodes, nodes + index.local_range[0], ones)
         return Block(VELOCITY, VELOCITY, diagonal, np.eye(self._modes.fields)[None])
@@ -155,12 +165,12 @@ class LayeredProblem:
         return Block(VELOCITY, PUMPS, column, factors)
 
     def _convection_block(self, x: Floats, strength: float) -> Block:
-        fields = self.layout.ghosted(x, VELOCITY)
+        fields = self._convecting(x)
         # Momentum along i feels each component of velocity, and the slope of its own.
         rows, columns = np.nonzero(np.hstack([np.ones((3, 3)), np.eye(3)]))
         data, factors = [], []
         for weight, slots in zip(*self._inertia_rule, strict=True):
-            sparse = self._slice.convection_jacobian(fields @ slots.T)
+            sparse = self.slice.convection_jacobian(fields @ slots.T)
             data.append(sparse.data[:, SLOTS * rows + columns])
             factors.append(strength * weight * slots[rows, :, None] * slots[columns, None, :])
         return Block(

@@ -30,12 +30,13 @@ class Level:
     @property
     def work(self) -> float:
         """About proportional to the time of a solve."""
-        return float(self.unknowns * (4 * self.modes.count - 1) ** 1.5)
+        return float(self.unknowns * (4 * self.modes.count - 1) ** 1.5 * self.mesh.degree)
 
     def memory(self, *, inertia: bool) -> float:
-        """Peak bytes, from a fit to measured runs. The factors couple all the fields at a node."""
-        per_field = 45 * math.log2(self.mesh.node_count(self.mesh.degree))
-        return self.unknowns * (4 * self.modes.count - 1) * per_field * (2 if inertia else 1)
+        """Peak bytes of a solve, at the top of the measured range."""
+        # The factors couple all the fields at a node.
+        couplings = self.unknowns * (4 * self.modes.count - 1) * self.mesh.degree
+        return couplings * (280.0 if inertia else 140.0)
 
 
 def ladder(comm: Comm, chip: Chip, base: BaseMesh) -> Iterator[Level]:

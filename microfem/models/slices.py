@@ -31,7 +31,7 @@ def _velocity(slots: Expr) -> terms.Velocity:
 class Slice:
     """Taylor-Hood elements of the mesh's degree, with no slip on walls. Collective."""
 
-    def __init__(self, domain: DistributedMesh) -> None:
+    def __init__(self, domain: DistributedMesh, ports: tuple[str, ...]) -> None:
         self._domain, self._mesh = domain, domain.mesh
         self._degree = degree = domain.whole.degree
         self.velocity_space = domain.space(degree, SLOTS)
@@ -44,15 +44,17 @@ class Slice:
         self._n = ufl.as_vector([*ufl.FacetNormal(self._mesh), 0])
         self._dx = ufl.dx(degree=2 * degree)
         self._ds = ufl.ds(FACETS, degree=2 * degree)
+        self._port_facets = domain.facets(domain.whole.facets_of(*ports))
+        self._by_cell = dolfinx.fem.functionspace(self._mesh, ("DG", 0))
+        self._outlets = dolfinx.fem.Function(self._by_cell)
 
-    def stiffness(self, ports: tuple[str, ...]) -> Sparse:
+    def stiffness(self) -> Sparse:
         u, v, n = self._u, self._v, self._n
         on_ports = terms.straight_through(u, v, n, self._penalty()) + terms.rim_stress(
             u, v, n, self._curvature()
         )
         form = terms.viscous(u, v) * self._dx + on_ports * self._ds
-        facets = self._domain.facets(self._domain.whole.facets_of(*ports))
-        return Sparse.assemble(self._compile(form).bind(self._mesh, facets), self._no_slip)
+        return Sparse.assemble(self._bound(form), self._no_slip)
 
     def continuity(self) -> Sparse:
         form = -terms.pressure_work(ufl.TestFunction(self.pressure_space), self._u) * self._dx
@@ -62,6 +64,12 @@ class Slice:
         """The flow out through a port, per unit of each slot at each owned node."""
         facets = self._domain.facets(self._domain.whole.facets_of(port))
         return self._vector(self._outflow.bind(self._mesh, facets))
+
+    def mark_outlets(self, weights: dict[str, float]) -> None:
+        """Say how far each port counts as an outlet in the convection, from 0 to 1."""
+        names = self._domain.whole.boundary.names
+        by_tag = np.array([weights.get(name, 0.0) for name in names])
+        self._fill(self._outlets, by_tag[self._domain.whole.boundary.tags])
 
     def convection(self, slots: Floats) -> Floats:
         """At the owned nodes, given the slots at the owned and ghost nodes."""
@@ -82,19 +90,19 @@ class Slice:
 
     @cached_property
     def _convective_form(self) -> ufl.Form:
-        dx = ufl.dx(degree=3 * self._degree - 1)
-        return terms.convective(_velocity(self._state), self._v) * dx
+        u, v, dx = _velocity(self._state), self._v, ufl.dx(degree=3 * self._degree - 1)
+        return (
+            terms.convective(u, v) * dx + self._outlets * terms.backflow(u, v, self._n) * self._ds
+        )
 
     @cached_property
     def _convection(self) -> dolfinx.fem.Form:
-        return self._compile(self._convective_form).bind(self._mesh)
+        return self._bound(self._convective_form)
 
     @cached_property
     def _convection_jacobian(self) -> dolfinx.fem.Form:
         trial = ufl.TrialFunction(self.velocity_space)
-        return self._compile(ufl.derivative(self._convective_form, self._state, trial)).bind(
-            self._mesh
-        )
+        return self._bound(ufl.derivative(self._convective_form, self._state, trial))
 
     def _penalty(self) -> Expr:
         """Well above the trace constant, on the cell's height so that thin cells are safe too."""
@@ -103,15 +111,20 @@ class Slice:
         return 10 * self._degree * (self._degree + 1) * facet / cell
 
     def _curvature(self) -> dolfinx.fem.Function:
-        """Of each cell's boundary facet."""
-        whole = self._domain.whole
-        by_cell = np.zeros(len(whole.cells))
-        by_cell[whole.facet_cells] = (whole.boundary.sweeps / whole.boundary.lengths)[
-            whole.facet_origins
-        ]
-        curvature = dolfinx.fem.Function(dolfinx.fem.functionspace(self._mesh, ("DG", 0)))
-        curvature.x.array[curvature.function_space.dofmap.list[:, 0]] = by_cell[self._domain.cells]
+        boundary, curvature = self._domain.whole.boundary, dolfinx.fem.Function(self._by_cell)
+        self._fill(curvature, boundary.sweeps / boundary.lengths)
         return curvature
+
+    def _fill(self, function: dolfinx.fem.Function, by_base_facet: Floats) -> None:
+        """Give each cell on the boundary the value of its facet."""
+        whole = self._domain.whole
+        values = np.zeros(len(whole.cells))
+        values[whole.facet_cells] = by_base_facet[whole.facet_origins]
+        function.x.array[self._by_cell.dofmap.list[:, 0]] = values[self._domain.cells]
+
+    def _bound(self, form: ufl.Form) -> dolfinx.fem.Form:
+        """With its facet integrals over all ports."""
+        return self._compile(form).bind(self._mesh, self._port_facets)
 
     def _compile(self, form: ufl.Form) -> Kernel:
         return Kernel(self._domain.comm, form)

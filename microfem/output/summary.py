@@ -48,8 +48,8 @@ def summary(result: Mapping[str, Any]) -> str:
 def _heading(result: Mapping[str, Any]) -> str:
     case, size = result["case"], result["geometry"]["size"]
     extent = " x ".join(length_text(size[axis].value) for axis in "xyz")
-    viscosity = lab_text(result["fluid"]["viscosity"], "Pa s", 4)
-    fluid = f"{viscosity}, {result['fluid']['density']:.4g} kg/m^3"
+    viscosity = lab_text(result["fluid"].viscosity.value, "Pa s", 4)
+    fluid = f"{viscosity}, {result['fluid'].density.value:.4g} kg/m^3"
     if case.fluid.name:
         fluid = f"{case.fluid.name} at {case.fluid.temperature - FREEZING:.4g} C ({fluid})"
     return f"{case.geometry.kind}, {extent}; {fluid}"

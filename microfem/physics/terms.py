@@ -4,7 +4,8 @@ A model supplies each velocity as a value and a gradient in three dimensions, ho
 represents them. The equations, for all v and q, are
 
     viscous(u, v) + density convective(u, v) - pressure_work(p, v) - pressure_work(q, u)
-        + on ports: straight_through(u, v) + rim_stress(u, v) + P outflow(v) = 0,
+        + on ports: straight_through(u, v) + rim_stress(u, v) + P outflow(v)
+        + on outlets: density backflow(u, v) = 0,
 
 where P is the port's static pressure.
 """
@@ -37,6 +38,14 @@ def pressure_work(p: Expr, v: Velocity) -> Expr:
 
 def outflow(v: Velocity, n: Expr) -> Expr:
     return ufl.dot(v.value, n)
+
+
+def backflow(u: Velocity, v: Velocity, n: Expr) -> Expr:
+    """Fluid that re-enters an outlet starts from rest, and so brings in no energy.
+
+    On an inlet, this would turn the static pressure into a total one.
+    """
+    return -ufl.min_value(outflow(u, n), 0) * ufl.dot(u.value, v.value) / 2
 
 
 def straight_through(u: Velocity, v: Velocity, n: Expr, penalty: Expr) -> Expr:

@@ -184,8 +184,10 @@ class Refinement:
     def _advice(self) -> str:
         if not self._divergences:
             return "Raise that limit, or simplify the case."
+        holes = any(port.diameter for port in self._case.boundary.values())
         return (
-            f"A steady flow was found only up to about {max(self._divergences):.0%} of this drive, "
-            "and the real flow may be unsteady or turbulent. Lower the flow rate or the pressure, "
-            "or draw longer straight leads to the ports."
+            f"A steady flow was found only up to about {max(self._divergences):.0%} of this drive. "
+            "Beyond that the flow may be unsteady or turbulent, or form jets that an even pressure "
+            "across a port cannot hold. Lower the flow rate or the pressure, or "
+            f"{'punch wider holes' if holes else 'draw longer straight leads to the ports'}."
         )

@@ -64,7 +64,10 @@ def solve(
             "seconds": budget.elapsed,
             "ranks": comm.size,
         },
-        "fluid": {"viscosity": fluid.viscosity, "density": fluid.density},
+        "fluid": {
+            "viscosity": Estimate(fluid.viscosity, 0.0, "Pa s"),
+            "density": Estimate(fluid.density, 0.0, "kg/m^3"),
+        },
         "geometry": _geometry(chip),
         "probes": {},
         **nest(_estimates(best)),

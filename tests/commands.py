@@ -1,0 +1,81 @@
+"""Running the command as a user does, and the case files to give it."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+S_CELL = ROOT / "studies" / "s_cell.toml"
+DUCT = """\
+[geometry]
+kind = "channel"
+length = "1 mm"
+width = "200 um"
+depth = "50 um"
+
+[fluid]
+viscosity = "1 mPa s"
+density = "1000 kg/m^3"
+
+[boundary.inlet]
+flow_rate = "6 mL/h"
+
+[boundary.outlet]
+pressure = "0 Pa"
+"""
+BEND = """\
+[geometry]
+kind = "outline"
+unit = "um"
+depth = 50
+points = [[0, 0], [500, 0], [500, 600], [400, 600], [400, 100], [0, 100]]
+
+[fluid]
+name = "water"
+
+[boundary.inlet]
+at = [0, 50]
+flow_rate = "0.1 uL/min"
+
+[boundary.outlet]
+at = [450, 600]
+pressure = 0
+"""
+
+
+def write(text, name="case.toml"):
+    Path(name).write_text(text, encoding="utf-8")
+    return name
+
+
+def python(*arguments, ranks=1, **options):
+    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
+    launcher = [mpirun, "-n", str(ranks)] if ranks > 1 else []
+    return subprocess.run(
+        [*launcher, sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=200,
+        check=False,
+        stdin=subprocess.DEVNULL,
+        **options,
+    )
+
+
+def microfem(*arguments, **options):
+    return python("-m", "microfem", *arguments, **options)
+
+
+def saved(folder="results/case"):
+    return json.loads(Path(folder, "results.json").read_text())
+
+
+def quantities(tree, path=()):
+    """Each computed quantity in results.json, by its dotted key."""
+    if not isinstance(tree, dict):
+        return {}
+    if tree.keys() == {"value", "error", "unit"}:
+        return {".".join(path): tree}
+    return {k: q for name in tree for k, q in quantities(tree[name], (*path, name)).items()}

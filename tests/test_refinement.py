@@ -1,0 +1,79 @@
+import pytest
+
+import microfem as mf
+from benchmarks import designs
+from tests.commands import BEND, DUCT, microfem, quantities, saved, write
+
+
+def solve(design, **settings):
+    return mf.solve(design.case.replace(solver=mf.Solver(**settings)))
+
+
+@pytest.mark.parametrize(
+    "design",
+    [designs.bend(100, 0.1), designs.knife(30), designs.punched(60, 0.1), designs.dead_end(100)],
+    ids=lambda design: design.name,
+)
+def test_every_error_bar_covers_a_much_finer_solve(design):
+    coarse = solve(design, tolerance="10 %", inertia=False)
+    fine = solve(design, tolerance=1e-9, inertia=False, max_unknowns=130_000)
+    assert fine.cost.unknowns > 3 * coarse.cost.unknowns
+    reference = quantities(fine.to_dict())
+    for key, found in quantities(coarse.to_dict()).items():
+        assert abs(found["value"] - reference[key]["value"]) <= found["error"], key
+
+
+def test_inertia_is_kept_in_a_double_bend_at_re_50():
+    design = designs.double_bend(100, 50)
+    auto, creeping = solve(design, tolerance="2 %"), solve(design, tolerance="2 %", inertia=False)
+    assert auto.inertia
+    assert auto.resistance.value > 1.05 * creeping.resistance.value
+    assert "Inertia is switched off" in creeping.warnings[0]
+
+
+def test_inertia_that_is_dropped_goes_into_the_error_bar():
+    design = designs.expansion(20, 0.02)
+    auto, creeping, full = (
+        solve(design, tolerance="2 %", inertia=i) for i in ("auto", False, True)
+    )
+    assert not auto.inertia
+    effect = abs(full.resistance.value - creeping.resistance.value)
+    assert 0 < effect < auto.resistance.error - creeping.resistance.error
+
+
+def test_two_ranks_agree_on_a_flow_with_inertia_pumps_and_a_hole():
+    text = BEND.replace('"0.1 uL/min"', '"100 uL/min"') + (
+        '[boundary.tap]\nat = [250, 0]\ndiameter = 80\nflow_rate = "-20 uL/min"\n'
+        '[solver]\ntolerance = "3 %"\n'
+    )
+    for ranks in (1, 2):
+        assert microfem("run", write(text), "--out", ranks, ranks=ranks).returncode == 0
+    assert saved("1")["inertia"]
+    one, two = quantities(saved("1")), quantities(saved("2"))
+    for key, found in one.items():
+        assert abs(found["value"] - two[key]["value"]) <= 0.01 * found["error"], key
+
+
+@pytest.mark.parametrize(
+    ("limit", "ranks"), [("max_unknowns=9000", 2), ("time_limit=1ms", 1), ("memory_limit=20MB", 1)]
+)
+def test_a_limit_gives_the_best_result_with_its_true_error_and_exit_3(limit, ranks):
+    settings = ["--set", f"solver.{limit}", "--set", "solver.tolerance=1e-7"]
+    done = microfem("run", write(DUCT), *settings, ranks=ranks)
+    assert done.returncode == 3, done.stderr
+    assert "NOT within" in done.stdout
+    result = saved()
+    assert not result["converged"]
+    assert f"solver.{limit.split('=')[0]}" in result["warnings"][0]
+    found, exact = result["resistance"], designs.duct_resistance(1e-3, 200e-6, 50e-6)
+    assert abs(found["value"] - exact) <= found["error"] < 0.01 * exact
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_solve_that_diverges_prints_no_result_and_keeps_earlier_ones(ranks, tmp_path):
+    assert microfem("run", write(DUCT)).returncode == 0
+    before = {path: path.read_bytes() for path in tmp_path.glob("results/case/*")}
+    done = microfem("run", write(BEND.replace("0.1 uL/min", "1 L/min")), ranks=ranks)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert done.stderr.count("Error: The solve diverged") == 1
+    assert {path: path.read_bytes() for path in tmp_path.glob("results/case/*")} == before

@@ -1,0 +1,47 @@
+import pytest
+
+import microfem as mf
+from tests.commands import BEND, DUCT, write
+
+AIR = {"fluid": {"name": "air"}}
+STUB = [[0, 0], [500, 0], [500, 120], [400, 120], [400, 100], [0, 100]]
+
+
+@pytest.mark.parametrize(
+    ("text", "changes", "words"),
+    [
+        (DUCT, {"boundary.inlet.flow_rate": "30 mL/min"}, "turbulent"),
+        (DUCT, {**AIR, "boundary.inlet.pressure": "30 mbar"}, "gas would be compressed"),
+        (DUCT, {**AIR, "geometry.depth": "2 um", "boundary.inlet.pressure": "1 Pa"}, "slips"),
+        (DUCT, {"boundary.outlet.pressure": "-2 bar"}, "vacuum"),
+        (DUCT, {"probe.p": {"center": [0, 0], "size": ["90 um", "90 um"]}}, "reaches outside"),
+        (
+            BEND,
+            {"geometry.points": STUB, "boundary.outlet.at": [450, 120]},
+            "'outlet' is too close",
+        ),
+        (
+            BEND,
+            {
+                "boundary.inlet.flow_rate": "50 uL/min",
+                "boundary.outlet": {"at": [450, 600], "diameter": 200, "pressure": 0},
+            },
+            "rim of hole 'outlet'",
+        ),
+    ],
+    ids=range(7),
+)
+def test_a_case_outside_the_model_gets_one_plain_warning(text, changes, words):
+    result = mf.solve(mf.load(write(text), {**changes, "solver.tolerance": "2 %"}))
+    assert len(result.warnings) == 1
+    assert words in result.warnings[0]
+    assert result.warnings[0] in str(result)
+
+
+@pytest.mark.parametrize(
+    ("text", "changes"),
+    [(BEND, {}), (DUCT, {**AIR, "boundary.inlet.pressure": "1 mbar"})],
+    ids="ab",
+)
+def test_an_ordinary_case_gets_none(text, changes):
+    assert mf.solve(mf.load(write(text), changes)).warnings == []
