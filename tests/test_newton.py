@@ -10,9 +10,7 @@ class Scalar:
 
     def __init__(self, f, slope):
         self.load, self.nonlinear, self.slope = np.ones(1), f, slope
-
-    def linear(self, x):
-        return x
+        self.matrix = self.jacobian(self.load, 0)
 
     def jacobian(self, x, strength):
         matrix = PETSc.Mat().createAIJ((1, 1), nnz=1)

@@ -13,7 +13,7 @@ from microfem.geometry.kernel import gmsh_model
 from microfem.geometry.plan import Plan, along_arc
 from microfem.geometry.ports import WALLS
 from microfem.mesh.runs import Run, cut_runs
-from microfem.mesh.sizing import GRADING, cut_facets, probe_cell_size
+from microfem.mesh.sizing import GRADING, PROBE_GRADING, cut_facets, probe_cell_size
 from microfem.mesh.triangles import SIDES, edge_keys, find_edges
 
 _GMSH_OPTIONS = {
@@ -155,16 +155,10 @@ def _set_sizes(field: Any, chip: Chip, curves: int) -> None:
     tags = [add("Extend", DistMax=far, SizeMax=GRADING * far, Power=1)]
     field.setNumbers(tags[0], "CurvesList", list(range(1, curves + 1)))
     for box in chip.probes.values():
-        x, y = (
-            {"XMin": box.low.real, "XMax": box.high.real},
-            {"YMin": box.low.imag, "YMax": box.high.imag},
-        )
-        size = probe_cell_size(box)
-        tags.append(
-            add(
-                "Box", VIn=size, VOut=size + GRADING * far, Thickness=far, ZMin=-1, ZMax=1, **x, **y
-            )
-        )
+        low, high, size = box.low, box.high, probe_cell_size(box)
+        sides = {"XMin": low.real, "XMax": high.real, "YMin": low.imag, "YMax": high.imag}
+        sizes = {"VIn": size, "VOut": size + PROBE_GRADING * far, "Thickness": far}
+        tags.append(add("Box", ZMin=-1, ZMax=1, **sides, **sizes))
     smallest = add("Min")
     field.setNumbers(smallest, "FieldsList", tags)
     field.setAsBackgroundMesh(smallest)

@@ -13,8 +13,8 @@ from microfem.geometry.plan import Plan
 PER_WIDTH = 0.5
 """Cell size over local width."""
 LARGEST_SWEEP = np.radians(30)
-GRADING = 0.6
-"""Growth of the cell size per unit of distance."""
+GRADING, PROBE_GRADING = 0.6, 0.4
+"""Growth of the cell size per unit of distance from a wall, and from a probe."""
 MOST_FACETS = 400_000
 
 _NEIGHBOUR = 2.0
@@ -32,8 +32,9 @@ class Facets:
 
 
 def probe_cell_size(box: Box) -> float:
+    """Uniformity needs more of a mesh than resistance does. Cells here spare a level elsewhere."""
     sides = box.high - box.low
-    return max(min(sides.real, sides.imag) / 2, max(sides.real, sides.imag) / 10, 0.1)
+    return max(min(sides.real, sides.imag) / 6, max(sides.real, sides.imag) / 16, 0.1)
 
 
 def cut_facets(chip: Chip, plan: Plan, fixed: Mask) -> Facets:
@@ -65,7 +66,7 @@ def _wanted(chip: Chip, pieces: Plan, widths: Floats, edge_lengths: Floats) -> F
     sizes = np.minimum.reduce([PER_WIDTH * widths, curved, _NEIGHBOUR * edge_lengths])
     middles = shapely.points(as_xy(pieces.points(0.5)))
     for box in chip.probes.values():
-        near = probe_cell_size(box) + GRADING * shapely.distance(middles, box.polygon)
+        near = probe_cell_size(box) + PROBE_GRADING * shapely.distance(middles, box.polygon)
         sizes = np.minimum(sizes, near)
     return np.asarray(np.minimum(sizes, np.sqrt(pieces.area) / 3))
 

@@ -43,17 +43,8 @@ class LayeredProblem:
             ],
         )
         self._outflows = {name: self._outflow(name) for name in chip.ports}
-        self._stokes = self._stokes_matrix()
+        self.matrix = self._stokes_matrix()
         self.load = self._load()
-
-    def linear(self, x: Floats) -> Floats:
-        given, product = self._stokes.createVecs()
-        given.array[:] = x
-        self._stokes.mult(given, product)
-        result = np.array(product.array_r)
-        given.destroy()
-        product.destroy()
-        return result
 
     def nonlinear(self, x: Floats) -> Floats:
         fields, result = self._convecting(x), np.zeros_like(x)
@@ -63,10 +54,8 @@ class LayeredProblem:
         return result
 
     def jacobian(self, x: Floats, strength: float) -> PETSc.Mat:
-        if strength == 0:
-            return self._stokes.copy()
         matrix = build_matrix(self.layout, [self._convection_block(x, strength)])
-        matrix.axpy(1.0, self._stokes, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+        matrix.axpy(1.0, self.matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         return matrix
 
     def relative_size(self, step: Floats, x: Floats) -> float:
@@ -110,7 +99,7 @@ class LayeredProblem:
         )
 
     def destroy(self) -> None:
-        self._stokes.destroy()
+        self.matrix.destroy()
 
     def _slots(self, s: Floats) -> Floats:
         """A slice's slots from the fields, indexed by height, slot and field."""

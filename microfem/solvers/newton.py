@@ -23,8 +23,8 @@ class Problem(Protocol):
     """Vectors are a rank's own part. Every method is collective."""
 
     load: Floats
-
-    def linear(self, x: Floats) -> Floats: ...
+    matrix: PETSc.Mat
+    """A, which is symmetric."""
 
     def nonlinear(self, x: Floats) -> Floats: ...
 
@@ -58,7 +58,7 @@ class Newton:
         factors = self._factorise(problem.load, 0)
         x = factors.solve(problem.load)
         for _ in range(5):
-            step = factors.solve(problem.load - problem.linear(x))
+            step = factors.solve(problem.load - self._linear(x))
             x += step
             if problem.relative_size(step, x) < _CONVERGED:
                 return x
@@ -90,6 +90,15 @@ class Newton:
             self._factors.destroy()
             self._factors = None
 
+    def _linear(self, x: Floats) -> Floats:
+        given, product = self._problem.matrix.createVecs()
+        given.array[:] = x
+        self._problem.matrix.mult(given, product)
+        result = np.array(product.array_r)
+        given.destroy()
+        product.destroy()
+        return result
+
     def _iterate(self, x: Floats, strength: float, tolerance: float) -> Floats | None:
         """None unless the steps shrink, which keeps the solution on the branch it starts from."""
         previous = 1.5
@@ -109,11 +118,11 @@ class Newton:
     def _step(self, x: Floats, strength: float) -> Floats:
         problem = self._problem
         here = problem.nonlinear(x)
-        residual = problem.load - problem.linear(x) - strength * here
+        residual = problem.load - self._linear(x) - strength * here
 
         def jacobian_times(v: Floats) -> Floats:
             h = 1e-6 / max(problem.relative_size(v, x), 1e-100)
-            return problem.linear(v) + strength * (problem.nonlinear(x + h * v) - here) / h
+            return self._linear(v) + strength * (problem.nonlinear(x + h * v) - here) / h
 
         if self._factors:
             step = self._factors.solve_nearby(jacobian_times, residual, 1e-3, _MOST_KRYLOV)
@@ -123,10 +132,13 @@ class Newton:
 
     def _factorise(self, x: Floats, strength: float) -> Factorisation:
         self.destroy()
-        self.needed_jacobian |= strength != 0
+        if strength == 0:
+            self._factors = Factorisation(self._problem.matrix, symmetric=True)
+            return self._factors
+        self.needed_jacobian = True
         matrix = self._problem.jacobian(x, strength)
         try:
-            self._factors = Factorisation(matrix, symmetric=strength == 0)
+            self._factors = Factorisation(matrix, symmetric=False)
         finally:
             matrix.destroy()
         return self._factors

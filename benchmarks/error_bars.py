@@ -1,0 +1,103 @@
+"""Are the error bars honest? Each design, solved as a user would, against a better answer.
+
+Usage: ./run mpirun -n 2 python -m benchmarks.error_bars [PART_OF_A_NAME]
+Each rank takes a share of the designs, and needs up to 10 GB. All of them take about an hour of
+one core. Exits 1 if a target is missed.
+"""
+
+import statistics
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import microfem as mf
+from benchmarks.designs import Design, designs
+from microfem.parallel import Comm, world
+
+COVERED, WORST, PADDING = 0.95, 2, 100
+"""Targets: the share within their bar, the worst error over its bar, the median bar over error."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    design: str
+    key: str
+    reported: float
+    true: float
+
+    @property
+    def ratio(self) -> float:
+        return self.true / self.reported
+
+
+def estimates(record: Mapping, prefix: str = "") -> Iterator[tuple[str, mf.Estimate]]:
+    for key in record:
+        if isinstance(record[key], mf.Estimate):
+            yield prefix + key, record[key]
+        elif isinstance(record[key], Mapping):
+            yield from estimates(record[key], f"{prefix}{key}.")
+
+
+def compare(design: Design, comm: Comm) -> list[Comparison]:
+    limits = mf.Solver(time_limit="1 h", max_unknowns=250_000)
+    result = mf.solve(design.case.replace(solver=limits), comm=comm)
+    found, reference, source = dict(estimates(result)), design.exact, "exact"
+    if not reference:
+        # A level has two to three times the unknowns of the last, and about a tenth of its error.
+        most = min(max(8 * result.cost.unknowns, 150_000), 600_000)
+        finest = limits.replace(tolerance=1e-9, inertia=True, max_unknowns=most)
+        finer = mf.solve(design.case.replace(solver=finest), comm=comm)
+        if finer.cost.unknowns <= result.cost.unknowns:
+            raise mf.SolveError(f"{design.name}: there is no room for a finer solve")
+        reference = {key: estimate.value for key, estimate in estimates(finer)}
+        source = f"{finer.cost.unknowns:,}"
+    comparisons = [
+        Comparison(design.name, key, found[key].error, abs(found[key].value - value))
+        for key, value in reference.items()
+        # What the drawing, a drive or conservation fixes would only flatter the count.
+        if key in found and found[key].error > 1e-7 * abs(value) and not is_fixed(design, key)
+    ]
+    worst = max(comparisons, key=lambda comparison: comparison.ratio)
+    print(
+        f"{design.name:<48}{result.cost.unknowns:>8,} against {source:>7}"
+        f"{'' if result.converged else ' (at a limit)'}: worst {worst.ratio:.2f}, {worst.key}",
+        flush=True,
+    )
+    return comparisons
+
+
+def is_fixed(design: Design, key: str) -> bool:
+    held = [name for name, port in design.case.boundary.items() if port.pressure is not None]
+    return key in ("mass_imbalance", "forces.wall.z", "forces.pillars.z") or any(
+        key == f"ports.{name}.pressure" for name in held
+    )
+
+
+def judge(label: str, comparisons: list[Comparison]) -> bool:
+    ratios = [comparison.ratio for comparison in comparisons]
+    covered, padding = sum(r <= 1 for r in ratios) / len(ratios), 1 / statistics.median(ratios)
+    print(
+        f"{label:<16}{len(ratios):>4} results, {covered:6.1%} within their bar, "
+        f"worst {max(ratios):.2f} of its bar, median bar {padding:.0f} times the true error"
+    )
+    return covered >= COVERED and max(ratios) <= WORST and padding < PADDING
+
+
+def main() -> int:
+    comm = world()
+    chosen = [design for design in designs() if "".join(sys.argv[1:]) in design.name]
+    alone = comm.Split(comm.rank)
+    mine = [c for design in chosen[comm.rank :: comm.size] for c in compare(design, alone)]
+    everything = [comparison for part in comm.allgather(mine) for comparison in part]
+    if comm.rank:
+        return 0
+    print(f"\n{len(chosen)} designs")
+    groups = {
+        prefix or "all": [c for c in everything if c.key.startswith(prefix)]
+        for prefix in ("resistance", "probes", "forces", "")
+    }
+    return int(not all([judge(label, group) for label, group in groups.items() if group]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
