@@ -206,7 +206,7 @@ def designs(seed: int = 1) -> Iterator[Design]:
     yield obstacles("touching pillars", 30, [(400, 150, 50), (500, 150, 50), (650, 40, 40)])
     yield obstacles("narrow gaps", 20, [(450, 150, 140)])
     yield from (knife(10), knife(100), dead_end(25), dead_end(100))
-    yield from (punched(30, 0.1), punched(200, 0.1), punched(60, 5))
+    yield from (punched(30, 0.1), punched(200, 0.1), punched(60, 30))
     yield from (star(rng, number) for number in range(1, 5))
     yield from (s_cell(50, 1500, 3.5), s_cell(15, 1000, 1), s_cell(600, 4000, 2))
     yield s_cell(100, 1500, 100)

@@ -90,6 +90,12 @@ def test_keys_that_cannot_go_together_are_refused(changes, words):
     assert words in refusal(write(BEND), changes)
 
 
+def test_a_hopeless_geometry_is_refused_before_it_is_meshed(monkeypatch):
+    monkeypatch.setattr("gmsh.initialize", None)
+    pillars = [[2 + 4 * i, 0.5 + j, 0.2] for i in range(100) for j in range(100)]
+    assert "solver.max_unknowns is 5,000,000" in refusal(write(BEND), {"geometry.pillars": pillars})
+
+
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize(
     "arguments",

@@ -118,6 +118,17 @@ def test_a_side_runs_past_mild_corners_and_stops_at_sharp_ones():
     assert chip.port_width("out") * chip.frame.length == pytest.approx(2e-6 * math.hypot(20, 150))
 
 
+@pytest.mark.parametrize(("pillar", "width"), [((35, 150, 20), 300), ((0, 200, 30), 240)])
+def test_a_port_is_a_whole_side_of_the_outline_whatever_pillars_are_near(pillar, width):
+    chip = build_chip(outline(BOX, 50, {**ENDS, "in": ((10, 150), DRAIN)}, pillars=[pillar]))
+    assert chip.port_width("in") * chip.frame.length == pytest.approx(1e-6 * width)
+
+
+def test_the_rim_of_a_hole_has_no_side_walls():
+    chip = build_chip(outline(BOX, 50, {**ENDS, "in": ((200, 150, 100), DRAIN)}))
+    assert chip.opening("in").hydraulic_diameter == pytest.approx(2 * chip.depth)
+
+
 def test_a_hole_wider_than_its_channel_opens_only_the_wetted_rim():
     chip = build_chip(outline(BOX, 50, {**ENDS, "out": ((900, 150, 600), DRAIN)}))
     assert chip.port_width("out") * chip.frame.length == pytest.approx(300e-6 * math.pi / 3)

@@ -70,7 +70,7 @@ def errors(degree, halvings):
     drives = Drives(Scales(1, 1, 1, 0), DENSITY, {"inlet": DROP, "outlet": 0}, {}, ())
     problem = LayeredProblem(world(), CHIP, mesh, MODES, drives)
     add_body_force(problem)
-    newton = Newton(problem, lambda _: None)
+    newton = Newton(problem, lambda _: None, 4e9)
     flow = problem.flow(newton.solve(newton.solve_linear()), inertia=True)
     newton.destroy()
     problem.destroy()

@@ -25,14 +25,14 @@ class Scalar:
 def test_continuation_finds_a_root_that_plain_newton_overshoots():
     strengths = set()
     problem = Scalar(lambda x: 9 * np.arctan(x - 3), lambda x: 9 / (1 + (x - 3) ** 2))
-    newton = Newton(problem, strengths.add)
+    newton = Newton(problem, strengths.add, 1e9)
     x = newton.solve(newton.solve_linear())
     assert x + problem.nonlinear(x) == pytest.approx(1, abs=1e-6)
     assert any(0 < strength < 1 for strength in strengths)
 
 
 def test_continuation_stops_at_a_fold_and_says_where():
-    newton = Newton(Scalar(lambda x: -(x**2), lambda x: -2 * x), lambda _: None)
+    newton = Newton(Scalar(lambda x: -(x**2), lambda x: -2 * x), lambda _: None, 1e9)
     with pytest.raises(DivergedError) as caught:
         newton.solve(newton.solve_linear())
     assert caught.value.reached == pytest.approx(0.25, abs=0.005)

@@ -16,7 +16,7 @@ def solve(design, **settings):
 )
 def test_every_error_bar_covers_a_much_finer_solve(design):
     coarse = solve(design, tolerance="10 %", inertia=False)
-    fine = solve(design, tolerance=1e-9, inertia=False, max_unknowns=130_000)
+    fine = solve(design, tolerance=1e-9, inertia=False, max_unknowns=160_000)
     assert fine.cost.unknowns > 3 * coarse.cost.unknowns
     reference = quantities(fine.to_dict())
     for key, found in quantities(coarse.to_dict()).items():
@@ -41,14 +41,33 @@ def test_inertia_that_is_dropped_goes_into_the_error_bar():
     assert 0 < effect < auto.resistance.error - creeping.resistance.error
 
 
-def test_two_ranks_agree_on_a_flow_with_inertia_pumps_and_a_hole():
+@pytest.mark.parametrize("drive", [{"mean_velocity": 10}, {"pressure": 28_000}], ids=str)
+def test_a_fast_inlet_leaves_developed_flow_as_it_is(drive):
+    ports = {"in": ((0, 50), drive), "out": ((1000, 50), designs.DRAIN)}
+    result = mf.solve(designs.outline([(0, 0), (1000, 0), (1000, 100), (0, 100)], 100, ports))
+    assert result.reynolds.value > 900
+    exact = designs.duct_resistance(1e-3, 1e-4, 1e-4)
+    assert abs(result.resistance.value - exact) <= result.resistance.error < 0.005 * exact
+
+
+def test_a_fast_flow_from_a_hole_converges_and_balances_its_energy():
+    result = solve(designs.punched(60, 20), tolerance="5 %")
+    work = result.pressure_drop.value * result.flow_rate.value
+    for at in (samples for port in result.ports for samples in result._flow.on(port)):
+        kinetic = designs.DENSITY / 2 * (at.velocity**2).sum(axis=1)
+        stress = 2 * designs.VISCOSITY * (at.normal_derivative * at.normals).sum(axis=1)
+        work += at.integral((stress - kinetic) * at.outward_speed)
+    assert work == pytest.approx(result.dissipation.value, abs=result.dissipation.error)
+
+
+def test_two_ranks_agree_on_a_flow_with_pumps_and_backflow_at_a_hole():
     text = BEND.replace('"0.1 uL/min"', '"100 uL/min"') + (
         '[boundary.tap]\nat = [250, 0]\ndiameter = 80\nflow_rate = "-20 uL/min"\n'
         '[solver]\ntolerance = "3 %"\n'
     )
     for ranks in (1, 2):
         assert microfem("run", write(text), "--out", ranks, ranks=ranks).returncode == 0
-    assert saved("1")["inertia"]
+    assert "'tap' in both directions" in " ".join(saved("1")["warnings"])
     one, two = quantities(saved("1")), quantities(saved("2"))
     for key, found in one.items():
         assert abs(found["value"] - two[key]["value"]) <= 0.01 * found["error"], key

@@ -1,6 +1,10 @@
+import math
+
+import numpy as np
 import pytest
 
 import microfem as mf
+from microfem.geometry.chip import build_chip
 from tests.commands import BEND, DUCT, write
 
 AIR = {"fluid": {"name": "air"}}
@@ -11,7 +15,7 @@ STUB = [[0, 0], [500, 0], [500, 120], [400, 120], [400, 100], [0, 100]]
     ("text", "changes", "words"),
     [
         (DUCT, {"boundary.inlet.flow_rate": "30 mL/min"}, "turbulent"),
-        (DUCT, {**AIR, "boundary.inlet.pressure": "30 mbar"}, "gas would be compressed"),
+        (DUCT, {**AIR, "boundary.inlet.pressure": "50 mbar"}, "gas would be compressed"),
         (DUCT, {**AIR, "geometry.depth": "2 um", "boundary.inlet.pressure": "1 Pa"}, "slips"),
         (DUCT, {"boundary.outlet.pressure": "-2 bar"}, "vacuum"),
         (DUCT, {"probe.p": {"center": [0, 0], "size": ["90 um", "90 um"]}}, "reaches outside"),
@@ -36,6 +40,28 @@ def test_a_case_outside_the_model_gets_one_plain_warning(text, changes, words):
     assert len(result.warnings) == 1
     assert words in result.warnings[0]
     assert result.warnings[0] in str(result)
+
+
+ROUND_END = [(500 + 50 * math.sin(a), 50 - 50 * math.cos(a)) for a in np.linspace(0, math.pi, 13)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"boundary.outlet.at": [490, 550]}, "far longer than the channel is wide"),
+        ({"boundary.outlet.at": [5, 0.1]}, "shares a corner with port 'inlet'"),
+        (
+            {"geometry.points": [(0, 0), *ROUND_END, (0, 100)], "boundary.outlet.at": [550, 50]},
+            "turns by 180 degrees",
+        ),
+        ({"boundary.outlet.at": [450, 800]}, "200 um from the point"),
+        ({"boundary.outlet.diameter": 0.75, "boundary.outlet.at": [450, 500]}, "narrower than"),
+        ({"geometry.depth": 5000}, "Check its unit"),
+    ],
+    ids=range(6),
+)
+def test_a_likely_slip_in_the_drawing_is_pointed_out(changes, words):
+    assert words in " ".join(build_chip(mf.load(write(BEND), changes)).warnings)
 
 
 @pytest.mark.parametrize(

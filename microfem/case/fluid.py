@@ -75,6 +75,7 @@ class _Substance:
     is_gas: bool = False
 
 
+_BY_PROPERTIES = "For another fluid, give viscosity and density without a name."
 _MIXTURE = "glycerol-water"
 _SUBSTANCES = {
     "water": _Substance(_water, (0, 100)),
@@ -87,7 +88,7 @@ _SUBSTANCES = {
 class Fluid(Table):
     """A fluid by name and temperature, or by its properties, which override a name's."""
 
-    name: Annotated[str, one_of(*_SUBSTANCES)] | None = None
+    name: Annotated[str, one_of(*_SUBSTANCES, otherwise=_BY_PROPERTIES)] | None = None
     temperature: Temperature | None = None
     mass_fraction: Fraction | None = None
     """Of glycerol, in glycerol-water."""

@@ -52,7 +52,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
     fault = ""
-    for attempt in (text, text.translate(_TYPOGRAPHY)):
+    unfenced = re.sub(r"(?m)^```\w* *$", "", text)
+    for attempt in (text, unfenced, unfenced.translate(_TYPOGRAPHY)):
         try:
             return tomllib.loads(attempt)
         except RecursionError:

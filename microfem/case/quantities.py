@@ -57,6 +57,8 @@ def _from_bare_number(number: float, dimension: Dimension, rules: FileRules | No
         return float(f"{number * rules.length_unit:.15g}")
     other = ", or set geometry.unit" if dimension is units.LENGTH else ""
     unit = dimension.example.split(" ", 1)[1]
+    if abs(number) < 0.01 and dimension.si_unit:
+        unit = dimension.si_unit
     raise ValueError(f'{number:g} has no unit. Write one, as in "{number:g} {unit}"{other}.')
 
 

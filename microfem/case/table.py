@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -54,32 +55,43 @@ class Table(BaseModel, metaclass=_PlainErrors):
         return type(self)(**{**given, **changes})
 
 
+_SYNONYMS = {
+    "height": "depth",
+    "thickness": "depth",
+    "velocity": "mean_velocity",
+    "mu": "viscosity",
+}
+
+
 def suggest(given: object, known: Iterable[str]) -> str:
     """The nearest of the `known` words, and the list of them."""
     words = list(known)
-    nearest = difflib.get_close_matches(str(given).lower(), words, n=1)
+    word = str(given).lower()
+    nearest = difflib.get_close_matches(_SYNONYMS.get(word, word), words, n=1)
     guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
     return f"{guess}The choices are: {', '.join(words)}."
 
 
-def choose(given: object, known: Iterable[str]) -> str:
+def choose(given: object, known: Iterable[str], otherwise: str = "") -> str:
     """The known word that `given` spells, whatever its capitals, spaces or hyphens."""
     words = {_letters(word): word for word in known}
     if _letters(str(given)) not in words:
-        raise ValueError(f"'{given}' is not available. {suggest(given, words.values())}")
+        raise ValueError(
+            f"'{given}' is not available. {suggest(given, words.values())} {otherwise}".strip()
+        )
     return words[_letters(str(given))]
 
 
-def one_of(*known: str) -> BeforeValidator:
-    return BeforeValidator(lambda given: choose(given, known))
+def one_of(*known: str, otherwise: str = "") -> BeforeValidator:
+    return BeforeValidator(lambda given: choose(given, known, otherwise))
 
 
 def _letters(word: str) -> str:
-    return re.sub(r"[\s_/-]", "", word.lower())
+    return re.sub(r"[\s_/-]", "", unicodedata.normalize("NFKC", word).lower())
 
 
 _REMEDIES = {
-    "missing": "is missing. Add it.",
+    "missing": "is missing. Add it; `microfem new KIND` prints an example.",
     "model_type": "must be a table of keys.",
     "dict_type": "must be a table of named tables.",
     "tuple_type": "must be a list in square brackets.",

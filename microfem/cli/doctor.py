@@ -72,8 +72,8 @@ def _mpirun() -> str:
     if not launcher and not beside.exists():
         raise _ProblemError("mpirun is not on PATH")
     launcher = launcher or str(beside)
-    sizes = _python(f"{_START_MPI}; print(comm.allreduce(1), end=' ')", [launcher, "-n", "2"])
-    if sizes.split() != ["2", "2"]:
+    count = f"{_START_MPI}; size = comm.allreduce(1); comm.rank or print(size)"
+    if _python(count, [launcher, "-n", "2"]) != "2":
         raise _ProblemError(f"{launcher} belongs to another MPI, and starts ranks that do not meet")
     return f"{launcher} starts two ranks"
 

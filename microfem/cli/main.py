@@ -61,6 +61,8 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     # Ranks are the parallelism. Threads in each would only compete for the same cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # PETSc would report a plain `kill` or a closed pipe as a crash.
+    os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -14,7 +14,7 @@ from microfem.geometry.discs import Discs, subtract, survey
 from microfem.geometry.frame import Frame
 from microfem.geometry.outlines import outline_of
 from microfem.geometry.plan import PILLARS, Plan
-from microfem.geometry.ports import place_ports
+from microfem.geometry.ports import open_sides, punch_holes
 
 DEPTH_RATIOS = (1e-5, 1e3)
 """The range of depth over typical width."""
@@ -28,6 +28,15 @@ class Box:
     @property
     def polygon(self) -> shapely.Polygon:
         return shapely.box(self.low.real, self.low.imag, self.high.real, self.high.imag)
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The section of a port."""
+
+    area: float
+    hydraulic_diameter: float
+    flat: bool
 
 
 @dataclass(frozen=True)
@@ -53,20 +62,28 @@ class Chip:
     def port_width(self, name: str) -> float:
         return float(self.plan.lengths[self.plan.named(name)].sum())
 
+    def opening(self, name: str) -> Opening:
+        plan, width, edges = self.plan, self.port_width(name), self.plan.named(name)
+        side_walls = 2 * (edges & ~edges[plan.following]).sum()
+        area = width * self.depth
+        flat = abs(plan.chords[edges].sum()) > 0.999 * width and side_walls == 2
+        return Opening(area, float(4 * area / (2 * width + side_walls * self.depth)), bool(flat))
+
 
 def build_chip(case: Case) -> Chip:
     outline = outline_of(case.geometry)
     frame = Frame.around(outline)
-    drawn = outline = frame.scale(outline)
+    outline = frame.scale(outline)
     depth = case.geometry.depth / frame.length
     if not DEPTH_RATIOS[0] <= depth <= DEPTH_RATIOS[1]:
         raise InputError(
             f"geometry.depth: {length_text(case.geometry.depth)} is out of all proportion to a "
             f"plan about {length_text(frame.length)} wide. Check the units of both."
         )
+    drawn, warnings = open_sides(outline, case.boundary, frame)
     if isinstance(case.geometry, Outline) and case.geometry.pillars:
-        drawn = _with_pillars(outline, case.geometry, frame)
-    plan, warnings = place_ports(drawn, case.boundary, frame)
+        drawn = _with_pillars(drawn, case.geometry, frame)
+    plan = punch_holes(drawn, case.boundary, frame)
     ports = tuple(case.boundary)
     plan, pockets = _reached_by_ports(plan, ports, frame)
     probes = {name: _box(name, probe, plan, frame) for name, probe in case.probe.items()}
@@ -75,11 +92,27 @@ def build_chip(case: Case) -> Chip:
         for name, box in probes.items()
         if box.polygon.difference(outline.region).area > 1e-3 * box.polygon.area
     ]
+    warnings += _out_of_proportion(case, depth, frame)
     left, bottom, right, top = outline.region.bounds
     size = complex(right - left, top - bottom)
     return Chip(
         frame, plan, depth, ports, probes, drawn.area, size, (*warnings, *pockets, *overhangs)
     )
+
+
+def _out_of_proportion(case: Case, depth: float, frame: Frame) -> list[str]:
+    deep = length_text(case.geometry.depth)
+    warnings = [
+        f"Hole '{name}' is narrower than the chip is deep ({deep}). Check its unit: the results "
+        "leave out the resistance of the hole itself."
+        for name, port in case.boundary.items()
+        if port.diameter and port.diameter < case.geometry.depth
+    ]
+    if depth > 30 and isinstance(case.geometry, Outline):
+        warnings.append(
+            f"The depth, {deep}, is {depth:.0f} times the plan's typical width. Check its unit."
+        )
+    return warnings
 
 
 def _with_pillars(outline: Plan, shape: Outline, frame: Frame) -> Plan:

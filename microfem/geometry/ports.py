@@ -6,6 +6,7 @@ import numpy as np
 
 from microfem.arrays import Ints
 from microfem.case.case import Boundary
+from microfem.case.display import length_text
 from microfem.case.table import suggest
 from microfem.errors import InputError
 from microfem.geometry.discs import Discs, subtract, survey
@@ -17,10 +18,10 @@ CORNER = np.radians(30)
 """A side runs between corners that turn by more than this."""
 
 
-def place_ports(
+def open_sides(
     plan: Plan, boundaries: Mapping[str, Boundary], frame: Frame
 ) -> tuple[Plan, list[str]]:
-    """The plan with an edge named for each port and the rest as walls, and any warnings."""
+    """The outline with each port that is not a hole named, and any warnings."""
     built_in = [name for name in plan.names if name not in WALLS]
     _check_names(boundaries, built_in)
     closed = [name for name in built_in if name not in boundaries]
@@ -29,6 +30,38 @@ def place_ports(
     for name, boundary in boundaries.items():
         if boundary.at and not boundary.diameter:
             plan = _open_side(plan, name, frame.inward(complex(*boundary.at)))
+    warnings = [f"The {name} is not in [boundary], so it is closed." for name in closed]
+    for name, boundary in boundaries.items():
+        if boundary.at and not boundary.diameter:
+            warnings += _doubts(plan, name, frame.inward(complex(*boundary.at)), frame)
+    return plan, warnings
+
+
+def _doubts(plan: Plan, name: str, point: complex, frame: Frame) -> list[str]:
+    """Signs that `at` took another side than the user meant, which would look like any result."""
+    side, after = plan.named(name), plan.following
+    length, miss = float(plan.lengths[side].sum()), float(plan.distances(point)[side].min())
+    turn = abs(plan.turns[side & side[after]].sum() + plan.sweeps[side].sum())
+    first, last = np.flatnonzero(~side & side[after])[0], np.flatnonzero(side & ~side[after])[0]
+    neighbours = [plan.names[tag] for tag in plan.tags[[first, after[last]]]]
+    others = float(plan.lengths[~plan.named(name, *WALLS)].sum())
+    signs = {
+        f"turns by {np.degrees(turn):.0f} degrees": turn > 2 * np.pi / 3,
+        "is far longer than the channel is wide": length > 4 * max(others, 1),
+        f"lies {length_text(miss * frame.length)} from the point": miss > min(length / 4, 0.5),
+        **{f"shares a corner with port '{other}'": other not in WALLS for other in neighbours},
+    }
+    if not any(signs.values()):
+        return []
+    return [
+        f"Check port '{name}'. It is the side from {frame.place(plan.starts[after[first]])} to "
+        f"{frame.place(plan.starts[after[last]])}, which "
+        f"{' and '.join(sign for sign, seen in signs.items() if seen)}. If you meant another, "
+        "put `at` on the middle of a flat end, or add a diameter to punch a hole."
+    ]
+
+
+def punch_holes(plan: Plan, boundaries: Mapping[str, Boundary], frame: Frame) -> Plan:
     for name, boundary in boundaries.items():
         if boundary.at and boundary.diameter:
             centre, radius = frame.inward(complex(*boundary.at)), boundary.diameter / 2
@@ -39,7 +72,7 @@ def place_ports(
                 f"boundary.{name}: is covered by a pillar or a hole. Move one of them."
             )
     _check_apart(plan, frame)
-    return plan, [f"The {name} is not in [boundary], so it is closed." for name in closed]
+    return plan
 
 
 def _check_names(boundaries: Mapping[str, Boundary], built_in: list[str]) -> None:

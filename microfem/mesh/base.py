@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from microfem.arrays import Floats, Ints, Mask, Points, cross
+from microfem.case.case import MOST_UNKNOWNS
 from microfem.errors import SolveError
 from microfem.geometry.chip import Chip
 from microfem.geometry.kernel import gmsh_model
@@ -70,9 +71,9 @@ class BaseMesh:
         return find_edges(self.boundary.edges, self.cells[:, SIDES][pinched])
 
 
-def base_mesh(chip: Chip) -> BaseMesh:
-    plan, _, runs = cut_runs(chip.plan, chip.plan.named(*WALLS))
-    facets = cut_facets(chip, plan, _in_runs(plan, runs))
+def base_mesh(chip: Chip, most_unknowns: int = MOST_UNKNOWNS) -> BaseMesh:
+    plan, runs = cut_runs(chip.plan, chip.plan.named(*WALLS))
+    facets = cut_facets(chip, plan, _in_runs(plan, runs), most_unknowns)
     boundary = facets.plan
     for _ in range(12):
         vertices, cells = _triangulate(chip, boundary, runs)

@@ -5,16 +5,16 @@ import numpy as np
 from microfem.arrays import Floats, Ints, as_xy
 from microfem.geometry.chip import Box
 from microfem.mesh.curved import CurvedMesh
+from microfem.mesh.triangles import QUARTERS
 
 CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
-_QUARTERS = [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]
 
 
 def quartered(triangles: Floats) -> Floats:
     """Four triangles for each, kept together."""
     middles = (triangles.sum(axis=1, keepdims=True) - triangles) / 2
     six = np.concatenate([triangles, middles], axis=1)
-    return six[:, _QUARTERS].reshape(-1, *triangles.shape[1:])
+    return six[:, QUARTERS].reshape(-1, *triangles.shape[1:])
 
 
 def clip(mesh: CurvedMesh, box: Box) -> tuple[Ints, Floats]:

@@ -24,8 +24,8 @@ class Run:
     left: Ints
 
 
-def cut_runs(plan: Plan, walls: Mask) -> tuple[Plan, Ints, list[Run]]:
-    """The plan with vertices along each run, each new edge's parent, and the runs."""
+def cut_runs(plan: Plan, walls: Mask) -> tuple[Plan, list[Run]]:
+    """The plan with vertices along each run, and the runs."""
     edges: list[Ints] = [np.zeros(0, dtype=int)]
     fractions: list[Floats] = [np.zeros(0)]
     runs, count = [], len(plan.vertices)
@@ -36,7 +36,7 @@ def cut_runs(plan: Plan, walls: Mask) -> tuple[Plan, Ints, list[Run]]:
             fractions.append(along / plan.lengths[edge] ** 2)
         runs.append(Run(*(count + np.arange(2 * len(stations)).reshape(2, -1))))
         count += 2 * len(stations)
-    return *plan.divide(np.concatenate(edges), np.concatenate(fractions)), runs
+    return plan.divide(np.concatenate(edges), np.concatenate(fractions))[0], runs
 
 
 def _find(plan: Plan, walls: Mask) -> Iterator[tuple[int, int, Points]]:

@@ -15,7 +15,8 @@ PER_WIDTH = 0.5
 LARGEST_SWEEP = np.radians(30)
 GRADING, PROBE_GRADING = 0.6, 0.4
 """Growth of the cell size per unit of distance from a wall, and from a probe."""
-MOST_FACETS = 400_000
+UNKNOWNS_PER_FACET = 80
+"""About the least that a level with an error bar needs."""
 
 _NEIGHBOUR = 2.0
 """No facet is wanted longer than this many times the edge that it lies on."""
@@ -26,7 +27,6 @@ _DETOUR = 1.7
 @dataclass(frozen=True)
 class Facets:
     plan: Plan
-    parents: Ints
     narrow_width: float
     """A tenth of the boundary faces a gap narrower than this."""
 
@@ -37,28 +37,36 @@ def probe_cell_size(box: Box) -> float:
     return max(min(sides.real, sides.imag) / 6, max(sides.real, sides.imag) / 16, 0.1)
 
 
-def cut_facets(chip: Chip, plan: Plan, fixed: Mask) -> Facets:
+def cut_facets(chip: Chip, plan: Plan, fixed: Mask, most_unknowns: int) -> Facets:
     """Cut every edge of `plan` that is not `fixed`."""
     pieces, parents = plan.divide_arcs(LARGEST_SWEEP)
     widths = np.full(len(parents), np.nan)
+    _check_count(len(parents), most_unknowns, "")
     while True:
         fresh = np.flatnonzero(np.isnan(widths))
         widths[fresh] = _widths(pieces, fresh, plan, parents)
         sizes = _graded(pieces, _wanted(chip, pieces, widths, plan.lengths[parents]))
         too_long = (pieces.lengths > 0.7 * sizes) & ~fixed[parents]
+        cells = np.where(fixed[parents], 0.5, pieces.lengths / sizes)
+        place = chip.frame.place(pieces.starts[sizes.argmin()])
+        _check_count(np.minimum(cells, 4).sum(), most_unknowns, f", which is finest near {place}")
         if not too_long.any():
             break
-        if len(parents) > 3 * MOST_FACETS:
-            raise InputError(
-                f"geometry: needs more than {MOST_FACETS:,} boundary cells, most of all near "
-                f"{chip.frame.place(pieces.starts[sizes.argmin()])}. Widen or close the gap there."
-            )
         pieces, origins = pieces.divide_evenly(1 + too_long)
         parents, widths = parents[origins], np.where(too_long, np.nan, widths)[origins]
     order = np.argsort(widths)
     tenth = np.searchsorted(np.cumsum(pieces.lengths[order]), pieces.lengths.sum() / 10)
-    cells = np.where(fixed[parents], 0.5, pieces.lengths / sizes)
-    return Facets(*_equidistribute(plan, pieces, parents, cells), float(widths[order[tenth]]))
+    return Facets(_equidistribute(plan, pieces, parents, cells), float(widths[order[tenth]]))
+
+
+def _check_count(facets: float, most_unknowns: int, where: str) -> None:
+    """Refuse a hopeless case before Gmsh spends a minute on it."""
+    if facets * UNKNOWNS_PER_FACET > most_unknowns:
+        raise InputError(
+            f"solver: the geometry needs over {facets * UNKNOWNS_PER_FACET:,.0f} unknowns, and "
+            f"solver.max_unknowns is {most_unknowns:,}. Raise that limit, or simplify the "
+            f"geometry{where}."
+        )
 
 
 def _wanted(chip: Chip, pieces: Plan, widths: Floats, edge_lengths: Floats) -> Floats:
@@ -115,7 +123,7 @@ def _graded(pieces: Plan, sizes: Floats) -> Floats:
         sizes = lowered
 
 
-def _equidistribute(plan: Plan, pieces: Plan, parents: Ints, cells: Floats) -> tuple[Plan, Ints]:
+def _equidistribute(plan: Plan, pieces: Plan, parents: Ints, cells: Floats) -> Plan:
     """Cut each edge into the fewest facets that hold equal shares of its pieces' `cells`."""
     totals = np.bincount(parents, cells)
     counts = np.maximum(np.ceil(totals - 0.25), 1).astype(int)
@@ -123,4 +131,4 @@ def _equidistribute(plan: Plan, pieces: Plan, parents: Ints, cells: Floats) -> t
     marks = (np.cumsum(totals) - totals)[edges] + totals[edges] * (place + 1) / counts[edges]
     shares = pieces.lengths / plan.lengths[parents]
     along = np.interp(marks, np.append(0, np.cumsum(cells)), np.append(0, np.cumsum(shares)))
-    return plan.divide(edges, along - edges)
+    return plan.divide(edges, along - edges)[0]

@@ -14,7 +14,7 @@ SIDES = np.array([[1, 2], [2, 0], [0, 1]])
 # The children of a triangle whose first one, two or three sides are cut at vertices 3, 4 and 5.
 _ONE_CUT = [[0, 1, 3], [0, 3, 2]]
 _TWO_CUTS = ([[2, 4, 3], [0, 1, 3], [0, 3, 4]], [[2, 4, 3], [0, 1, 4], [1, 3, 4]])
-_THREE_CUTS = [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]
+QUARTERS = [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]
 
 
 def edge_keys(edges: Ints) -> Ints:
@@ -148,7 +148,7 @@ def _children(cut: Mask, points: Points) -> tuple[Ints, Ints]:
         (count == 1, _ONE_CUT),
         ((count == 2) & shorter, _TWO_CUTS[0]),
         ((count == 2) & ~shorter, _TWO_CUTS[1]),
-        (count == 3, _THREE_CUTS),
+        (count == 3, QUARTERS),
     ]
     parents = [np.repeat(np.flatnonzero(chosen), len(pattern)) for chosen, pattern in patterns]
     children = [turned[chosen][:, pattern].reshape(-1, 3) for chosen, pattern in patterns]

@@ -36,7 +36,12 @@ def hydraulics(case: Case, sums: Integrals, volume: float, unsettled: float) -> 
     for name, port_flow, pressure in zip(
         flow.ports, flows.tolist(), pressures.tolist(), strict=True
     ):
-        readings["ports", name, "pressure"] = reading(flow.datum + pressure, "Pa", span, span)
+        held = case.boundary[name].pressure
+        readings["ports", name, "pressure"] = (
+            reading(flow.datum + pressure, "Pa", span, span)
+            if held is None
+            else Reading(held, "Pa", 0)
+        )
         readings["ports", name, "flow_rate"] = reading(port_flow, "m^3/s", inflow, inflow)
     ratios = (
         "resistance",

@@ -47,8 +47,10 @@ class Crossing:
             outward = at.outward_speed
             net, gross = net - float(at.integral(outward)), gross + float(at.integral(abs(outward)))
             shear += float(at.integral(_shear_squared(at)))
-            # The port's own pressure stands in for the field's, which converges more slowly.
-            stress = flow.viscosity * at.normal_derivative - flow.ports[port].pressure * at.normals
+            # On a flat port, its own pressure stands in for the field's, which converges later.
+            flat = flow.ports[port].developed_resistance
+            pressure = flow.ports[port].pressure if flat else at.pressure[:, None]
+            stress = flow.viscosity * at.normal_derivative - pressure * at.normals
             push += at.integral(stress - flow.momentum_density * at.velocity * outward[:, None])
         return cls(net, (gross - abs(net)) / 2, shear, push)
 

@@ -38,6 +38,10 @@ class Estimate:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        """With a spec, as its value."""
+        return format(self.value, spec) if spec else repr(self)
+
     def __getitem__(self, key: str) -> float | str | None:
         """So that a result can be indexed like results.json."""
         return {"value": self.value, "error": self.error, "unit": self.unit}[key]

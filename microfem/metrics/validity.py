@@ -67,7 +67,8 @@ def _ports(sums: Integrals, energy_change: float) -> Iterator[str]:
         if crossing.reverse_flow > 0.005 * gross:
             yield (
                 f"Fluid crosses port '{name}' in both directions, so the port cuts through an "
-                "eddy or a passing stream. Move it further from the bend or junction."
+                "eddy or a jet. The results depend on what lies beyond it. Move it further from "
+                "the bend, junction or narrow channel that causes this."
             )
         elif port.developed_resistance:
             excess = crossing.shear_squared / (port.developed_resistance * crossing.inflow**2) - 1
@@ -115,7 +116,7 @@ def _gas(case: Case, sums: Integrals) -> Iterator[str]:
     if (slip := 6 * MEAN_FREE_PATH / gap) > max(case.solver.tolerance, 0.01):
         yield (
             f"A gas slips along the walls of a gap of {length_text(gap)}, which adds roughly "
-            f"{100 * slip:.2g} % to its flow. These results are for no slip."
+            f"{float(f'{100 * slip:.2g}'):g} % to its flow. These results are for no slip."
         )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 
-from microfem.solvers.blocks import Block, Layout, Sparse, add_with_transpose, build_matrix  # isort: skip
+from mpi4py import MPI  # noqa: F401  (DOLFINx finds its MPI library only after this.)
 
 import dolfinx
 import numpy as np
@@ -19,6 +19,14 @@ from microfem.models.layered_flow import LayeredFlow
 from microfem.models.slices import SLOTS, Slice
 from microfem.parallel import Comm
 from microfem.physics.modes import DepthModes
+from microfem.solvers.blocks import (
+    Block,
+    Layout,
+    Sparse,
+    add_with_transpose,
+    build_matrix,
+    multiply,
+)
 
 VELOCITY, PRESSURE, PUMPS = range(3)
 """The groups of unknowns. A pump's unknown is the port pressure that holds its flow rate."""
@@ -45,16 +53,25 @@ class LayeredProblem:
         self._outflows = {name: self._outflow(name) for name in chip.ports}
         self.matrix = self._stokes_matrix()
         self.load = self._load()
+        self._leads: dict[str, PETSc.Mat] = {}
 
     def nonlinear(self, x: Floats) -> Floats:
-        fields, result = self._convecting(x), np.zeros_like(x)
+        (fields, outflows), result = self._convecting(x), np.zeros_like(x)
         momentum = self.layout.owned(result, VELOCITY)
         for weight, slots in zip(*self._inertia_rule, strict=True):
             momentum += self.slice.convection(fields @ slots.T) @ (weight * slots)
+        for name, length in self._lead_lengths(outflows).items():
+            drag, (nodes, flows) = multiply(self._lead(name), x), self._outflows[name]
+            result += length * drag
+            # The lead's own pressure drop is given back, so that it does no work.
+            momentum[nodes] -= length * self._comm.allreduce(x @ drag) / outflows[name] * flows
         return result
 
     def jacobian(self, x: Floats, strength: float) -> PETSc.Mat:
-        matrix = build_matrix(self.layout, [self._convection_block(x, strength)])
+        fields, outflows = self._convecting(x)
+        matrix = build_matrix(self.layout, [self._convection_block(fields, strength)])
+        for name, length in self._lead_lengths(outflows).items():
+            matrix.axpy(strength * length, self._lead(name))
         matrix.axpy(1.0, self.matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         return matrix
 
@@ -99,7 +116,8 @@ class LayeredProblem:
         )
 
     def destroy(self) -> None:
-        self.matrix.destroy()
+        for matrix in (self.matrix, *self._leads.values()):
+            matrix.destroy()
 
     def _slots(self, s: Floats) -> Floats:
         """A slice's slots from the fields, indexed by height, slot and field."""
@@ -110,15 +128,42 @@ class LayeredProblem:
         s, weights = self._modes.rule(3, half=True)
         return self._drives.density * weights, self._slots(s)
 
-    def _convecting(self, x: Floats) -> Floats:
-        """The ghosted velocity, with the slice told which ports it leaves by."""
+    def _convecting(self, x: Floats) -> tuple[Floats, dict[str, float]]:
+        """The ghosted velocity and each port's outflow, with the slice told of the outlets."""
         fields = self.layout.ghosted(x, VELOCITY)
         mine = [np.vdot(fields[nodes], flows) for nodes, flows in self._outflows.values()]
         outflows = np.sum(self._comm.allgather(mine), axis=0)
         # A port fades from outlet to inlet, since Newton's method cannot cross a jump.
         weights = np.clip(1 + outflows / (1e-3 * abs(outflows).max() or 1), 0, 1)
         self.slice.mark_outlets(dict(zip(self._outflows, weights.tolist(), strict=True)))
-        return fields
+        return fields, dict(zip(self._outflows, outflows.tolist(), strict=True))
+
+    def _lead_lengths(self, outflows: dict[str, float]) -> dict[str, float]:
+        """Of the straight ducts through which the fast inlets are fed.
+
+        At an even static pressure, a streak of faster inflow feeds itself as it slows down. About
+        an entrance length of duct damps that, and leaves developed flow as it is.
+        """
+        lengths = {}
+        for name, outflow in outflows.items():
+            port = self._chip.opening(name)
+            reynolds = -self._drives.density * outflow / port.area * port.hydraulic_diameter
+            if (excess := reynolds - (30 if port.flat else 4)) > 0:
+                lengths[name] = excess * port.hydraulic_diameter / 32
+        return lengths
+
+    def _lead(self, port: str) -> PETSc.Mat:
+        if port not in self._leads:
+            block = Block(VELOCITY, VELOCITY, self.slice.lead_in(port), self._slot_products)
+            self._leads[port] = build_matrix(self.layout, [block])
+        return self._leads[port]
+
+    @cached_property
+    def _slot_products(self) -> Floats:
+        s, weights = self._modes.rule(2)
+        slots, fields = self._slots(s), self._modes.fields
+        products: Floats = np.einsum("q,qaf,qbg->abfg", weights, slots, slots)
+        return products.reshape(-1, fields, fields)
 
     def _outflow(self, port: str) -> tuple[Ints, Floats]:
         """The nodes of a port, and the flow through it per unit of each of their fields."""
@@ -128,9 +173,8 @@ class LayeredProblem:
 
     def _stokes_matrix(self) -> PETSc.Mat:
         s, weights = self._modes.rule(2)
-        slots, fields = self._slots(s), self._modes.fields
-        viscous = np.einsum("q,qaf,qbg->abfg", weights, slots, slots).reshape(-1, fields, fields)
-        stiffness = Block(VELOCITY, VELOCITY, self.slice.stiffness(), viscous)
+        slots = self._slots(s)
+        stiffness = Block(VELOCITY, VELOCITY, self.slice.stiffness(), self._slot_products)
         matrix = build_matrix(self.layout, [stiffness, self._wall_block()])
         del stiffness
         divergence = np.einsum("q,qm,qbg->bmg", weights, self._modes.pressure(s), slots)
@@ -153,8 +197,7 @@ class LayeredProblem:
         )
         return Block(VELOCITY, PUMPS, column, factors)
 
-    def _convection_block(self, x: Floats, strength: float) -> Block:
-        fields = self._convecting(x)
+    def _convection_block(self, fields: Floats, strength: float) -> Block:
         # Momentum along i feels each component of velocity, and the slope of its own.
         rows, columns = np.nonzero(np.hstack([np.ones((3, 3)), np.eye(3)]))
         data, factors = [], []

@@ -17,7 +17,7 @@ from microfem.mesh.piecewise import Piecewise, barycentric, lattice, triangle_ru
 from microfem.mesh.triangles import SIDES
 from microfem.models.drives import Scales
 from microfem.models.flow import PlanSamples, Port, Samples
-from microfem.physics.ducts import hydraulic_diameter, rectangle_resistance
+from microfem.physics.ducts import rectangle_resistance
 from microfem.physics.modes import DepthModes
 
 _CAPS = {"floor": -1.0, "lid": 1.0}
@@ -175,13 +175,13 @@ class LayeredFlow:
         )
 
     def _port(self, name: str) -> Port:
-        plan, width = self.chip.plan, self.chip.port_width(name) * self.scales.length
-        flat = abs(plan.chords[plan.named(name)].sum()) > 0.999 * self.chip.port_width(name)
+        opening, length = self.chip.opening(name), self.scales.length
+        width = self.chip.port_width(name) * length
         return Port(
             self.port_pressures[name] * self.scales.pressure,
             width * self.depth,
-            hydraulic_diameter(width, self.depth),
-            rectangle_resistance(width, self.depth) if flat else None,
+            opening.hydraulic_diameter * length,
+            rectangle_resistance(width, self.depth) if opening.flat else None,
         )
 
     def _layers(self, s: Floats, heights: Floats, normal: Floats) -> Iterator[Samples]:

@@ -38,7 +38,8 @@ class Slice:
         self.pressure_space = domain.space(degree - 1)
         walls = domain.nodes_on(self.velocity_space, domain.whole.facets_of(*WALLS))
         self.wall_nodes = walls[walls < self.velocity_space.dofmap.index_map.size_local]
-        self._no_slip = dolfinx.fem.dirichletbc(np.zeros(SLOTS), walls, self.velocity_space)
+        first = self.velocity_space.dofmap.index_map.local_range[0]
+        self._all_wall_nodes = np.concatenate(domain.comm.allgather(first + self.wall_nodes))
         self._u = _velocity(ufl.TrialFunction(self.velocity_space))
         self._v = _velocity(ufl.TestFunction(self.velocity_space))
         self._n = ufl.as_vector([*ufl.FacetNormal(self._mesh), 0])
@@ -54,16 +55,23 @@ class Slice:
             u, v, n, self._curvature()
         )
         form = terms.viscous(u, v) * self._dx + on_ports * self._ds
-        return Sparse.assemble(self._bound(form), self._no_slip)
+        return self._matrix(self._bound(form))
 
     def continuity(self) -> Sparse:
         form = -terms.pressure_work(ufl.TestFunction(self.pressure_space), self._u) * self._dx
-        return Sparse.assemble(self._compile(form).bind(self._mesh), self._no_slip)
+        return Sparse.assemble(self._compile(form).bind(self._mesh)).clear(
+            self.wall_nodes[:0], self._all_wall_nodes
+        )
 
     def outflow(self, port: str) -> Floats:
         """The flow out through a port, per unit of each slot at each owned node."""
         facets = self._domain.facets(self._domain.whole.facets_of(port))
         return self._vector(self._outflow.bind(self._mesh, facets))
+
+    def lead_in(self, port: str) -> Sparse:
+        kernel = self._compile(terms.lead_in(self._u, self._v, self._n) * self._ds)
+        facets = self._domain.facets(self._domain.whole.facets_of(port))
+        return self._matrix(kernel.bind(self._mesh, facets))
 
     def mark_outlets(self, weights: dict[str, float]) -> None:
         """Say how far each port counts as an outlet in the convection, from 0 to 1."""
@@ -78,7 +86,7 @@ class Slice:
 
     def convection_jacobian(self, slots: Floats) -> Sparse:
         self._state.x.array[:] = slots.ravel()
-        return Sparse.assemble(self._convection_jacobian, self._no_slip)
+        return self._matrix(self._convection_jacobian)
 
     @cached_property
     def _outflow(self) -> Kernel:
@@ -128,6 +136,9 @@ class Slice:
 
     def _compile(self, form: ufl.Form) -> Kernel:
         return Kernel(self._domain.comm, form)
+
+    def _matrix(self, form: dolfinx.fem.Form) -> Sparse:
+        return Sparse.assemble(form).clear(self.wall_nodes, self._all_wall_nodes)
 
     def _vector(self, form: dolfinx.fem.Form) -> Floats:
         vector = dolfinx.fem.assemble_vector(form)

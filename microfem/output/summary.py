@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from microfem.case.display import lab_text, lab_unit, length_text
@@ -15,7 +16,7 @@ _MOST_PORTS = 12
 def rounded(value: float, error: float | None) -> str:
     """The value to the place of its error's first digit, or second where the first is 1 or 2."""
     if error is None:
-        return f"{value:.2g} ± ?"
+        return f"{float(f'{value:.2g}'):g} ± ?"
     if error <= 1e-7 * abs(value) or error == 0:
         return f"{value:.6g}"
     place = math.floor(math.log10(error / 3))
@@ -63,7 +64,7 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         in_lab_units = show(resistance, "mbar/(uL/min)", _MBAR / _UL_PER_MIN)
         yield "Resistance", f"{show(resistance)} = {in_lab_units}"
         yield "Residence time", show(result["mean_residence_time"])
-    yield "Reynolds number", show(result["reynolds"], "")
+    yield "Re at the ports", show(result["reynolds"], "")
     if result["friction_reynolds"]:
         yield "Darcy f Re", show(result["friction_reynolds"], "")
     if result["outlet_cv"]:
@@ -72,15 +73,16 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _ports(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     ports = result["ports"]
-    if len(ports) == 2:
-        return
+    depth = result["geometry"].size.z.value
     pressure = lab_unit(max(abs(ports[name].pressure.value) for name in ports), "Pa")
     flow = lab_unit(result["flow_rate"].value, "m^3/s")
     for name in list(ports)[:_MOST_PORTS]:
         port = ports[name]
+        rate = show(replace(port.flow_rate, value=abs(port.flow_rate.value)), *flow)
+        way, width = "out" if port.flow_rate.value < 0 else "in", port.area.value / depth
         yield (
             f"Port {name}",
-            f"{show(port.flow_rate, *flow)} in, at {show(port.pressure, *pressure)}",
+            f"{length_text(width)} wide; {rate} {way}, at {show(port.pressure, *pressure)}",
         )
     if len(ports) > _MOST_PORTS:
         yield "", f"and {len(ports) - _MOST_PORTS} more ports"

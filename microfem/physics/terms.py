@@ -48,6 +48,16 @@ def backflow(u: Velocity, v: Velocity, n: Expr) -> Expr:
     return -ufl.min_value(outflow(u, n), 0) * ufl.dot(u.value, v.value) / 2
 
 
+def lead_in(u: Velocity, v: Velocity, n: Expr) -> Expr:
+    """The drag in a unit length of straight duct that carries a port's profile unchanged."""
+
+    def across(w: Velocity) -> Expr:
+        slope = ufl.dot(n, w.gradient)
+        return slope - ufl.dot(slope, n) * n
+
+    return ufl.dot(across(u), across(v))
+
+
 def straight_through(u: Velocity, v: Velocity, n: Expr, penalty: Expr) -> Expr:
     """No velocity along a port of any direction or curvature, by Nitsche's symmetric method."""
     u_along, v_along = u.value - outflow(u, n) * n, v.value - outflow(v, n) * n

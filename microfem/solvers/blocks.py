@@ -64,30 +64,33 @@ class Sparse:
         return cls(np.searchsorted(rows, np.arange(count + 1)), columns, data)
 
     @classmethod
-    def assemble(cls, form: dolfinx.fem.Form, fixed: dolfinx.fem.DirichletBC) -> Self:
-        """One matrix for each pair of components of the form's spaces, row by row. Collective.
-
-        The rows and columns of `fixed` nodes are zero.
-        """
+    def assemble(cls, form: dolfinx.fem.Form) -> Self:
+        """One matrix for each pair of components of the form's spaces, row by row. Collective."""
         rows, columns = (space.dofmap.index_map_bs for space in form.function_spaces)
         if rows != columns:
-            return cls._assemble_scalar_rows(form, fixed)
-        matrix = dolfinx.fem.assemble_matrix(form, [fixed], diag=0.0)
+            return cls._assemble_scalar_rows(form)
+        matrix = dolfinx.fem.assemble_matrix(form)
         matrix.scatter_reverse()
         indptr = np.array(matrix.indptr[: matrix.index_map(0).size_local + 1])
         nodes = matrix.index_map(1).local_to_global(np.array(matrix.indices[: indptr[-1]]))
         return cls(indptr, nodes, matrix.data.reshape(-1, rows * columns)[: indptr[-1]])
 
     @classmethod
-    def _assemble_scalar_rows(cls, form: dolfinx.fem.Form, fixed: dolfinx.fem.DirichletBC) -> Self:
+    def _assemble_scalar_rows(cls, form: dolfinx.fem.Form) -> Self:
         """DOLFINx's own matrices take only square blocks, so this goes through PETSc."""
         components = form.function_spaces[1].dofmap.index_map_bs
-        matrix = dolfinx.fem.petsc.assemble_matrix(form, [fixed])
+        matrix = dolfinx.fem.petsc.assemble_matrix(form)
         matrix.assemble()
         indptr, indices, data = matrix.getValuesCSR()
         matrix.destroy()
         nodes = indices[::components] // components
         return cls(indptr // components, nodes, data.reshape(-1, components))
+
+    def clear(self, rows: Ints, columns: Ints) -> Self:
+        """Zero some owned rows and global columns, in place."""
+        cleared = np.isin(np.arange(len(self.indptr) - 1), rows)
+        self.data[np.repeat(cleared, np.diff(self.indptr)) | np.isin(self.columns, columns)] = 0
+        return self
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,17 @@ def build_matrix(layout: Layout, blocks: Sequence[Block]) -> PETSc.Mat:
             )
     matrix.assemble()
     return matrix
+
+
+def multiply(matrix: PETSc.Mat, x: Floats) -> Floats:
+    """Collective."""
+    given, product = matrix.createVecs()
+    given.array[:] = x
+    matrix.mult(given, product)
+    result = np.array(product.array_r)
+    given.destroy()
+    product.destroy()
+    return result
 
 
 def add_with_transpose(matrix: PETSc.Mat, lower: PETSc.Mat) -> None:

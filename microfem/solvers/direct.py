@@ -11,21 +11,22 @@ from microfem.errors import LimitError, SolveError
 
 type Operator = Callable[[Floats], Floats]
 
-_OUT_OF_MEMORY = {-5, -7, -13, -19}
-_WORKSPACE_TOO_SMALL = {-8, -9, -14, -17, -20}
+_OUT_OF_ROOM = {-5, -7, -8, -9, -13, -14, -17, -19, -20}
 
 
-def _controls(unknowns: int, *, symmetric: bool) -> dict[int, int]:
-    """MUMPS's ICNTL settings."""
-    # Minimum fill (2) orders a Stokes matrix best. On a Jacobian it costs ten times the work of
-    # minimum degree (6). METIS (5) repays its own cost only on large systems.
-    ordering = 5 if unknowns > 1_000_000 else 2 if symmetric else 6
-    return {
+def _attempts(matrix: PETSc.Mat, memory: float, *, symmetric: bool) -> list[dict[int, int]]:
+    """MUMPS's ICNTL settings, to try in turn for as long as it runs out of room."""
+    common = {
         # No search for large diagonal pivots: on a saddle point it outlasts the factorisation.
         6: 0,
         12: 1,
-        7: ordering,
+        23: int(memory / 1e6 / matrix.comm.size) + 1,
     }
+    # Minimum fill (2) orders a Stokes matrix best. On a Jacobian it costs ten times the work of
+    # minimum degree (6). METIS (5) is slow to run, but never far from the best.
+    quick = 5 if matrix.size[0] > 300_000 else 2 if symmetric else 6
+    # Pivots that MUMPS puts off need room beyond its estimate, which 14 gives in per cent.
+    return [{**common, 7: quick, 14: 30}, {**common, 7: 5, 14: 150}, {**common, 7: 5, 14: 600}]
 
 
 class _Shell:
@@ -41,18 +42,16 @@ class _Shell:
 class Factorisation:
     """Of a matrix that the caller keeps and destroys. Every method is collective."""
 
-    def __init__(self, matrix: PETSc.Mat, *, symmetric: bool) -> None:
+    def __init__(self, matrix: PETSc.Mat, memory: float, *, symmetric: bool) -> None:
         self._comm, self._sizes = matrix.comm, matrix.getSizes()
-        controls = _controls(matrix.size[0], symmetric=symmetric)
-        # Pivots that MUMPS puts off need room beyond its estimate, given here in per cent.
-        for slack in (30, 150, 600):
+        for controls in _attempts(matrix, memory, symmetric=symmetric):
             self._pc = PETSc.PC().create(matrix.comm)
             self._pc.setOperators(matrix)
             self._pc.setType("cholesky" if symmetric else "lu")
             self._pc.setFactorSolverType("mumps")
             self._pc.setFactorSetUpSolverType()
             factor = self._pc.getFactorMatrix()
-            for control, value in {**controls, 14: slack}.items():
+            for control, value in controls.items():
                 factor.setMumpsIcntl(control, value)
             self._pc.setUp()
             status = factor.getMumpsInfog(1)
@@ -60,11 +59,9 @@ class Factorisation:
                 self._in, self._out = matrix.createVecs()
                 return
             self._pc.destroy()
-            if status not in _WORKSPACE_TOO_SMALL:
-                break
-        if status in _OUT_OF_MEMORY | _WORKSPACE_TOO_SMALL:
-            raise LimitError("ran out of memory")
-        raise SolveError(f"The equations could not be factorised (MUMPS error {status}).")
+            if status not in _OUT_OF_ROOM:
+                raise SolveError(f"The equations could not be factorised (MUMPS error {status}).")
+        raise LimitError("ran out of memory (see solver.memory_limit)")
 
     def solve(self, b: Floats) -> Floats:
         self._in.array[:] = b

@@ -8,10 +8,11 @@ from petsc4py import PETSc
 
 from microfem.arrays import Floats
 from microfem.errors import SolveError
+from microfem.solvers.blocks import multiply
 from microfem.solvers.direct import Factorisation
 
 _CONVERGED = 1e-8
-_ON_THE_WAY = 1e-2
+_ON_THE_WAY = 1e-3
 _MOST_STEPS = 12
 _MOST_KRYLOV = 20
 """A factorisation costs about as much as this many iterations with an old one."""
@@ -28,7 +29,8 @@ class Problem(Protocol):
 
     def nonlinear(self, x: Floats) -> Floats: ...
 
-    def jacobian(self, x: Floats, strength: float) -> PETSc.Mat: ...
+    def jacobian(self, x: Floats, strength: float) -> PETSc.Mat:
+        """It only preconditions, so it may leave out terms of low rank."""
 
     def relative_size(self, step: Floats, x: Floats) -> float: ...
 
@@ -43,10 +45,11 @@ class Newton:
     """Holds one factorisation at a time, and keeps it for as long as GMRES converges with it.
 
     `watch` is called with the strength before each step, and may raise to stop the solve.
+    `memory` is the most bytes that a factorisation may take.
     """
 
-    def __init__(self, problem: Problem, watch: Callable[[float], None]) -> None:
-        self._problem, self._watch = problem, watch
+    def __init__(self, problem: Problem, watch: Callable[[float], None], memory: float) -> None:
+        self._problem, self._watch, self._memory = problem, watch, memory
         self._factors: Factorisation | None = None
         self.needed_jacobian = False
         """Whether the linear part's factorisation has fallen short as a preconditioner."""
@@ -58,7 +61,7 @@ class Newton:
         factors = self._factorise(problem.load, 0)
         x = factors.solve(problem.load)
         for _ in range(5):
-            step = factors.solve(problem.load - self._linear(x))
+            step = factors.solve(problem.load - multiply(problem.matrix, x))
             x += step
             if problem.relative_size(step, x) < _CONVERGED:
                 return x
@@ -90,19 +93,10 @@ class Newton:
             self._factors.destroy()
             self._factors = None
 
-    def _linear(self, x: Floats) -> Floats:
-        given, product = self._problem.matrix.createVecs()
-        given.array[:] = x
-        self._problem.matrix.mult(given, product)
-        result = np.array(product.array_r)
-        given.destroy()
-        product.destroy()
-        return result
-
     def _iterate(self, x: Floats, strength: float, tolerance: float) -> Floats | None:
         """None unless the steps shrink, which keeps the solution on the branch it starts from."""
         previous = 1.5
-        for _ in range(_MOST_STEPS):
+        for taken in range(_MOST_STEPS):
             self._watch(strength)
             step = self._step(x, strength)
             size = self._problem.relative_size(step, x)
@@ -110,7 +104,7 @@ class Newton:
                 return None
             x = x + step
             # The error left is about the next step.
-            if size * min(1, max(size / previous, size, 1e-2)) < tolerance:
+            if size * (max(size / previous, 1e-2) if taken else 1) < tolerance:
                 return x
             previous = size
         return None
@@ -118,27 +112,31 @@ class Newton:
     def _step(self, x: Floats, strength: float) -> Floats:
         problem = self._problem
         here = problem.nonlinear(x)
-        residual = problem.load - self._linear(x) - strength * here
+        residual = problem.load - multiply(problem.matrix, x) - strength * here
 
         def jacobian_times(v: Floats) -> Floats:
             h = 1e-6 / max(problem.relative_size(v, x), 1e-100)
-            return self._linear(v) + strength * (problem.nonlinear(x + h * v) - here) / h
+            return (
+                multiply(problem.matrix, v) + strength * (problem.nonlinear(x + h * v) - here) / h
+            )
 
         if self._factors:
             step = self._factors.solve_nearby(jacobian_times, residual, 1e-3, _MOST_KRYLOV)
             if step is not None:
                 return step
-        return self._factorise(x, strength).solve(residual)
+        factors = self._factorise(x, strength)
+        step = factors.solve_nearby(jacobian_times, residual, 1e-3, _MOST_KRYLOV)
+        return factors.solve(residual) if step is None else step
 
     def _factorise(self, x: Floats, strength: float) -> Factorisation:
         self.destroy()
         if strength == 0:
-            self._factors = Factorisation(self._problem.matrix, symmetric=True)
+            self._factors = Factorisation(self._problem.matrix, self._memory, symmetric=True)
             return self._factors
         self.needed_jacobian = True
         matrix = self._problem.jacobian(x, strength)
         try:
-            self._factors = Factorisation(matrix, symmetric=False)
+            self._factors = Factorisation(matrix, self._memory, symmetric=False)
         finally:
             matrix.destroy()
         return self._factors

@@ -9,7 +9,7 @@ from microfem.case.case import Solver
 from microfem.models.levels import Level
 from microfem.parallel import Comm, on_root
 
-GRACE = 120.0
+GRACE = 30.0
 """Seconds beyond the time limit for the first two levels, without which there is no error bar."""
 
 
@@ -19,7 +19,7 @@ class Budget:
     def __init__(self, comm: Comm, settings: Solver) -> None:
         self._comm, self._settings, self._started = comm, settings, time.monotonic()
         hosts = len(set(comm.allgather(os.uname().nodename)))
-        self._memory = settings.memory_limit or 0.8 * hosts * on_root(comm, free_memory)
+        self.memory = settings.memory_limit or 0.8 * hosts * on_root(comm, free_memory)
 
     @property
     def elapsed(self) -> float:
@@ -32,11 +32,11 @@ class Budget:
                 f"needs {level.unknowns:,} unknowns, and solver.max_unknowns is "
                 f"{self._settings.max_unknowns:,}"
             )
-        if (needed := level.memory(inertia=inertia)) > self._memory:
+        if (needed := level.memory(inertia=inertia)) > self.memory:
             source = "solver.memory_limit is" if self._settings.memory_limit else "there is only"
             return (
                 f"needs about {needed / 1e9:.2g} GB of memory, "
-                f"and {source} {self._memory / 1e9:.2g} GB"
+                f"and {source} {self.memory / 1e9:.2g} GB"
             )
         return None
 

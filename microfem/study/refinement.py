@@ -138,7 +138,7 @@ class Refinement:
         with ExitStack() as stack:
             problem = LayeredProblem(self._comm, self._chip, level.mesh, level.modes, self._drives)
             stack.callback(problem.destroy)
-            newton = Newton(problem, watch)
+            newton = Newton(problem, watch, self._budget.memory)
             stack.callback(newton.destroy)
             if False in self._followed or not guess or self._inertia_is_mild:
                 x = newton.solve_linear()
@@ -175,19 +175,18 @@ class Refinement:
         self._followed, self._latest = [inertia], {inertia: self._latest[inertia]}
 
     def _note_divergence(self, reached: float) -> None:
-        """A coarse level may just be too coarse. Go on while finer ones get much further."""
+        """A coarse level may just be too coarse. Go on while finer ones may get there."""
         self._followed, self._latest = [True], {}
         self._divergences.append(reached)
-        if len(self._divergences) == 3 or any(reached < 1.3 * r for r in self._divergences[:-1]):
+        stalled = any(reached < min(1.3 * before, 0.6) for before in self._divergences[:-1])
+        if stalled or reached < 0.02 or len(self._divergences) == 3:
             raise SolveError(f"The solve diverged. {self._advice()}")
 
     def _advice(self) -> str:
         if not self._divergences:
             return "Raise that limit, or simplify the case."
-        holes = any(port.diameter for port in self._case.boundary.values())
         return (
             f"A steady flow was found only up to about {max(self._divergences):.0%} of this drive. "
-            "Beyond that the flow may be unsteady or turbulent, or form jets that an even pressure "
-            "across a port cannot hold. Lower the flow rate or the pressure, or "
-            f"{'punch wider holes' if holes else 'draw longer straight leads to the ports'}."
+            "Beyond that the flow may be unsteady or turbulent. Lower the flow rate or the "
+            "pressure, or draw longer straight leads to the ports."
         )

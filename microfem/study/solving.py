@@ -5,7 +5,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from microfem.case.case import Case
-from microfem.errors import InputError
+from microfem.errors import InputError, SolveError
 from microfem.geometry.chip import Chip, build_chip
 from microfem.mesh.base import base_mesh
 from microfem.metrics.readings import Estimate, Key
@@ -36,7 +36,7 @@ def solve(
     chip = on_root(comm, lambda: build_chip(case))
     drives = Drives.of(case, chip)
     report("meshing")
-    levels = ladder(comm, chip, on_root(comm, lambda: base_mesh(chip)))
+    levels = ladder(comm, chip, on_root(comm, lambda: base_mesh(chip, case.solver.max_unknowns)))
     first_two = [next(levels), next(levels)]
     if reason := budget.too_large(first_two[1], inertia=case.solver.inertia is True):
         raise InputError(
@@ -48,7 +48,10 @@ def solve(
     from microfem.study.refinement import Refinement
 
     refinement = Refinement(comm, case, chip, drives, budget, report)
-    best, obstacle = refinement.run(chain(first_two, levels))
+    try:
+        best, obstacle = refinement.run(chain(first_two, levels))
+    except SolveError as error:
+        raise SolveError("\n".join([str(error), *chip.warnings])) from error
     shortfall = [_shortfall(best, obstacle)] if obstacle else []
     fluid = case.fluid.properties
     entries = {
@@ -70,7 +73,7 @@ def solve(
         },
         "geometry": _geometry(chip),
         "probes": {},
-        **nest(_estimates(best)),
+        **nest(_estimates(best) | _port_areas(chip)),
     }
     return Result(entries, best.flow, comm)
 
@@ -79,6 +82,15 @@ def _estimates(best: "Solution") -> dict[Key, Estimate | None]:
     return {
         key: Estimate(reading.value, best.errors.get(key), reading.unit) if reading else None
         for key, reading in best.measurement.readings.items()
+    }
+
+
+def _port_areas(chip: Chip) -> dict[Key, Estimate]:
+    return {
+        ("ports", name, "area"): Estimate(
+            chip.opening(name).area * chip.frame.length**2, 0.0, "m^2"
+        )
+        for name in chip.ports
     }
 
 
