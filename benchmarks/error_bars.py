@@ -40,18 +40,20 @@ def estimates(record: Mapping, prefix: str = "") -> Iterator[tuple[str, mf.Estim
 
 
 def compare(design: Design, comm: Comm) -> list[Comparison]:
-    limits = mf.Solver(time_limit="1 h", max_unknowns=250_000)
+    limits = mf.Solver(time_limit="1 h", max_unknowns=130_000)
     result = mf.solve(design.case.replace(solver=limits), comm=comm)
-    found, reference, source = dict(estimates(result)), design.exact, "exact"
+    reference, source = design.exact, "exact"
     if not reference:
         # A level has two to three times the unknowns of the last, and about a tenth of its error.
-        most = min(max(8 * result.cost.unknowns, 150_000), 600_000)
+        most = min(max(7 * result.cost.unknowns, 150_000), 350_000)
         finest = limits.replace(tolerance=1e-9, inertia=True, max_unknowns=most)
         finer = mf.solve(design.case.replace(solver=finest), comm=comm)
         if finer.cost.unknowns <= result.cost.unknowns:
-            raise mf.SolveError(f"{design.name}: there is no room for a finer solve")
+            coarser = limits.replace(max_unknowns=finer.cost.unknowns - 1)
+            result = mf.solve(design.case.replace(solver=coarser), comm=comm)
         reference = {key: estimate.value for key, estimate in estimates(finer)}
         source = f"{finer.cost.unknowns:,}"
+    found = dict(estimates(result))
     comparisons = [
         Comparison(design.name, key, found[key].error, abs(found[key].value - value))
         for key, value in reference.items()
