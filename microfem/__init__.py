@@ -11,10 +11,11 @@ from microfem.errors import InputError, MicrofemError, OutputError, SolveError
 from microfem.version import __version__
 
 if TYPE_CHECKING:
-    from microfem.case.case import Boundary, Case, Probe, Solver
+    from microfem.case.boundary import Boundary
+    from microfem.case.case import Case, Gravity, Probe, Solver, Time
     from microfem.case.fluid import Fluid
     from microfem.case.loading import load
-    from microfem.case.shapes import Channel, Outline, SCell
+    from microfem.case.shapes import Channel, Outline, Region, Revolved, SCell, Stenosis
     from microfem.metrics.readings import Estimate
     from microfem.output.result import Result
     from microfem.study.solving import solve
@@ -25,15 +26,20 @@ __all__ = [
     "Channel",
     "Estimate",
     "Fluid",
+    "Gravity",
     "InputError",
     "MicrofemError",
     "Outline",
     "OutputError",
     "Probe",
+    "Region",
     "Result",
+    "Revolved",
     "SCell",
     "SolveError",
     "Solver",
+    "Stenosis",
+    "Time",
     "__version__",
     "load",
     "solve",

@@ -56,7 +56,7 @@ def test_a_bad_key_is_named_with_its_remedy(key, value, words):
         ("geometry.pillars", [[100, 400, 20]], "outside the outline"),
         ("geometry.pillars", [[0, 0, 9000]], "cover all"),
         ("geometry.unit", "Pa", "not a unit of length"),
-        ("boundary.outlet.at", [0, 60], "same side as port 'inlet'"),
+        ("boundary.outlet.at", [0, 60], "same side as 'inlet'"),
         ("boundary.outlet.at", [500, 600], "as near to one side as another"),
         ("boundary.outlet.at", ["450 mm", "600 mm"], "far from the chip"),
         ("boundary.outlet", {**HOLE, "at": [100, 400]}, "meets no fluid"),

@@ -66,9 +66,9 @@ def test_a_failure_on_one_rank_stops_both():
 import sys
 from microfem.cli.main import main
 from microfem.parallel import world
-from microfem.models import layered
+from microfem.models import system
 if world().rank == 1:
-    layered.build_matrix = None
+    system.build_matrix = None
 sys.exit(main(["run", "case.toml"]))
 """
     write(DUCT)

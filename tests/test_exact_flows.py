@@ -30,14 +30,20 @@ def test_a_turned_and_shifted_duct_matches_the_series(aspect, depth):
 
 @pytest.mark.parametrize(("width", "friction"), [(50, 56.908), (100, 62.192), (1000, 89.908)])
 def test_a_channel_reaches_a_tight_tolerance(width, friction):
-    changes = {"geometry.width": f"{width} um", "solver.tolerance": "0.002 %"}
+    changes = {
+        "geometry.width": f"{width} um",
+        "solver.tolerance": "0.002 %",
+        "solver.model": "layered",
+    }
     result = mf.solve(mf.load(write(DUCT), changes))
     assert_covers(result.resistance, duct_resistance(LENGTH, width * 1e-6, DEPTH), 2e-5)
     assert result.friction_reynolds.value == pytest.approx(friction, abs=1e-3)
 
 
-def test_the_results_of_a_duct_follow_from_its_resistance():
-    result = mf.solve(mf.load(write(DUCT), {"boundary.outlet.pressure": "1 bar"}))
+@pytest.mark.parametrize("model", ["section", "layered", "volume"])
+def test_the_results_of_a_duct_follow_from_its_resistance(model):
+    changes = {"boundary.outlet.pressure": "1 bar", "solver.model": model}
+    result = mf.solve(mf.load(write(DUCT), changes))
     drop, area = duct_resistance(LENGTH, WIDTH, DEPTH) * FLOW, WIDTH * DEPTH
     assert_covers(result.ports.inlet.pressure, 1e5 + drop)
     assert_covers(result.ports.outlet.flow_rate, -FLOW, 1e-6)

@@ -9,11 +9,10 @@ from hypothesis import strategies as st
 
 import microfem as mf
 from benchmarks.designs import DRAIN, FLUID, outline
-from microfem.geometry.chip import build_chip
-from microfem.geometry.ports import WALLS
+from microfem.geometry.layout import plan_body
 from microfem.mesh.base import base_mesh
 from microfem.mesh.clipping import clip
-from microfem.mesh.piecewise import barycentric, triangle_rule
+from microfem.mesh.piecewise import barycentric, quadrature
 from microfem.models.levels import ladder
 from microfem.parallel import world
 from tests.commands import S_CELL
@@ -22,29 +21,29 @@ BOX = [(0, 0), (900, 0), (900, 300), (0, 300)]
 ENDS = {"in": ((0, 150), DRAIN), "out": ((900, 150), DRAIN)}
 
 
-def second_mesh(chip):
-    levels = ladder(world(), chip, base_mesh(chip))
+def second_mesh(body):
+    levels = ladder(world(), "layered", body)
     next(levels)
-    return next(levels).mesh
+    return next(levels).space.mesh
 
 
-def assert_mesh_fills(chip):
+def assert_mesh_fills(body):
     """No cell is folded, and together they have the plan's area."""
-    points, weights = triangle_rule(6)
-    jacobians = np.linalg.det(second_mesh(chip).geometry.derivatives(points))
+    points, weights = quadrature(6, 2)
+    jacobians = np.linalg.det(second_mesh(body).geometry.derivatives(points))
     assert (jacobians * jacobians[:, :1] > 0).all()
     # Cubics on arcs of 30 degrees.
-    assert (abs(jacobians) @ weights).sum() == pytest.approx(chip.plan.area, rel=2e-5)
+    assert (abs(jacobians) @ weights).sum() == pytest.approx(body.chip.plan.area, rel=2e-5)
 
 
-def square_micrometres(chip):
-    return chip.drawn_area * (chip.frame.length / 1e-6) ** 2
+def square_micrometres(body):
+    return body.plan_area * 1e12
 
 
 def test_the_s_cell_has_its_stated_length_and_area():
-    chip = build_chip(mf.load(S_CELL))
-    assert chip.size * chip.frame.length * 1e3 == pytest.approx(12.657 + 3j, abs=5e-4)
-    assert square_micrometres(chip) == pytest.approx((13 + 8 * math.sqrt(2)) * 1e6)
+    body = plan_body(mf.load(S_CELL))
+    assert complex(*body.size[:2]) * 1e3 == pytest.approx(12.657 + 3j, abs=5e-4)
+    assert square_micrometres(body) == pytest.approx((13 + 8 * math.sqrt(2)) * 1e6)
 
 
 @settings(max_examples=25)
@@ -61,13 +60,13 @@ def test_any_s_cell_has_the_area_of_its_formula_and_meshes(port, length, slack, 
     sizes = {"port_width": port, "chamber_width": 1, "chamber_length": length, "radius": radius}
     sizes |= {"lead_length": lead, "depth": 0.05}
     shape = mf.SCell(**{key: size * value for key, value in sizes.items()})
-    chip = build_chip(
+    body = plan_body(
         mf.Case(geometry=shape, fluid=FLUID, boundary={"inlet": DRAIN, "outlet": DRAIN})
     )
     ramp = 2 * math.sqrt(radius**2 - (radius - climb) ** 2)
     area = length + 2 * lead * port + ramp * (1 + port)
-    assert chip.drawn_area * (chip.frame.length / size) ** 2 == pytest.approx(area, rel=1e-7)
-    assert_mesh_fills(chip)
+    assert body.plan_area / size**2 == pytest.approx(area, rel=1e-7)
+    assert_mesh_fills(body)
 
 
 @settings(max_examples=25)
@@ -82,10 +81,10 @@ def test_any_polygon_keeps_its_area_wherever_it_lies(radii, angle, shift, backwa
     area = shapely.Polygon([(z.real, z.imag) for z in star]).area
     moved = [(z.real, z.imag) for z in shift + cmath.exp(1j * angle) * star]
     holes = {name: ((shift.real + x, shift.imag, 20), DRAIN) for name, x in (("a", -30), ("b", 30))}
-    chip = build_chip(outline(moved[::-1] if backward else moved, 40, holes))
-    assert square_micrometres(chip) == pytest.approx(area, rel=1e-9)
-    assert chip.port_width("a") * chip.frame.length == pytest.approx(20e-6 * math.pi)
-    assert_mesh_fills(chip)
+    body = plan_body(outline(moved[::-1] if backward else moved, 40, holes))
+    assert square_micrometres(body) == pytest.approx(area, rel=1e-9)
+    assert body.openings["a"].sides[0] == pytest.approx(20e-6 * math.pi)
+    assert_mesh_fills(body)
 
 
 @settings(max_examples=40)
@@ -100,7 +99,7 @@ def test_any_polygon_keeps_its_area_wherever_it_lies(radii, angle, shift, backwa
 def test_pillars_may_touch_and_overlap_anything(grid):
     pillars = 10 * np.array(grid)
     try:
-        chip = build_chip(outline(BOX, 60, ENDS, pillars=pillars.tolist()))
+        body = plan_body(outline(BOX, 60, ENDS, pillars=pillars.tolist()))
     except mf.InputError as error:
         if "no fluid joins" not in str(error):
             raise
@@ -108,56 +107,56 @@ def test_pillars_may_touch_and_overlap_anything(grid):
     discs = shapely.buffer(shapely.points(pillars[:, :2]), pillars[:, 2], quad_segs=500)
     fluid = shapely.Polygon(BOX).difference(shapely.union_all(discs))
     # Touching pillars grow by 2e-5 of their radius.
-    assert square_micrometres(chip) == pytest.approx(fluid.area, rel=5e-5)
-    assert_mesh_fills(chip)
+    assert square_micrometres(body) == pytest.approx(fluid.area, rel=5e-5)
+    assert_mesh_fills(body)
 
 
 def test_a_side_runs_past_mild_corners_and_stops_at_sharp_ones():
     points = [(0, 0), (900, 0), (920, 150), (900, 300), (0, 300)]
-    chip = build_chip(outline(points, 50, {**ENDS, "out": ((910, 80), DRAIN)}))
-    assert chip.port_width("out") * chip.frame.length == pytest.approx(2e-6 * math.hypot(20, 150))
+    body = plan_body(outline(points, 50, {**ENDS, "out": ((910, 80), DRAIN)}))
+    assert body.openings["out"].sides[0] == pytest.approx(2e-6 * math.hypot(20, 150))
 
 
 @pytest.mark.parametrize(("pillar", "width"), [((35, 150, 20), 300), ((0, 200, 30), 240)])
 def test_a_port_is_a_whole_side_of_the_outline_whatever_pillars_are_near(pillar, width):
-    chip = build_chip(outline(BOX, 50, {**ENDS, "in": ((10, 150), DRAIN)}, pillars=[pillar]))
-    assert chip.port_width("in") * chip.frame.length == pytest.approx(1e-6 * width)
+    body = plan_body(outline(BOX, 50, {**ENDS, "in": ((10, 150), DRAIN)}, pillars=[pillar]))
+    assert body.openings["in"].sides[0] == pytest.approx(1e-6 * width)
 
 
 def test_the_rim_of_a_hole_has_no_side_walls():
-    chip = build_chip(outline(BOX, 50, {**ENDS, "in": ((200, 150, 100), DRAIN)}))
-    assert chip.opening("in").hydraulic_diameter == pytest.approx(2 * chip.depth)
+    body = plan_body(outline(BOX, 50, {**ENDS, "in": ((200, 150, 100), DRAIN)}))
+    assert body.openings["in"].hydraulic_diameter == pytest.approx(100e-6)
 
 
 def test_a_hole_wider_than_its_channel_opens_only_the_wetted_rim():
-    chip = build_chip(outline(BOX, 50, {**ENDS, "out": ((900, 150, 600), DRAIN)}))
-    assert chip.port_width("out") * chip.frame.length == pytest.approx(300e-6 * math.pi / 3)
-    assert square_micrometres(chip) == pytest.approx(900 * 300)
+    body = plan_body(outline(BOX, 50, {**ENDS, "out": ((900, 150, 600), DRAIN)}))
+    assert body.openings["out"].sides[0] == pytest.approx(300e-6 * math.pi / 3)
+    assert square_micrometres(body) == pytest.approx(900 * 300)
 
 
 def test_a_sealed_pocket_is_left_out_with_a_warning():
     ring = [(450 + 50 * math.cos(a), 150 + 50 * math.sin(a), 30) for a in np.arange(6) * np.pi / 3]
-    chip = build_chip(outline(BOX, 50, ENDS, pillars=ring))
-    assert "1 sealed pocket" in chip.warnings[0]
-    assert chip.plan.area < chip.drawn_area
+    body = plan_body(outline(BOX, 50, ENDS, pillars=ring))
+    assert "1 sealed pocket" in body.warnings[0]
+    assert body.chip.plan.area * body.length**2 < 0.999 * body.plan_area
 
 
 def test_a_probe_is_cut_exactly_round_a_pillar():
-    chip = build_chip(outline(BOX, 50, ENDS, (400, 150, 100, 200), [(450, 150, 60)]))
-    mesh = second_mesh(chip)
-    cells, triangles = clip(mesh, chip.probes["p"])
-    points, weights = triangle_rule(6)
+    body = plan_body(outline(BOX, 50, ENDS, (400, 150, 100, 200), [(450, 150, 60)]))
+    mesh = second_mesh(body)
+    cells, triangles = clip(mesh, body.chip.probes["p"])
+    points, weights = quadrature(6, 2)
     jacobians = np.linalg.det(mesh.geometry.derivatives(barycentric(points) @ triangles, cells))
     area = abs(np.linalg.det(triangles[:, 1:] - triangles[:, :1])) @ abs(jacobians) @ weights
     expected = 100 * 200 - math.pi * 60**2 / 2
-    assert area * (chip.frame.length / 1e-6) ** 2 == pytest.approx(expected, rel=2e-5)
+    assert area * (body.length / 1e-6) ** 2 == pytest.approx(expected, rel=2e-5)
 
 
 def test_cells_are_smallest_in_a_neck():
-    chip = build_chip(outline(BOX, 50, ENDS, pillars=[(450, 150, 145)]))
-    facets = base_mesh(chip).boundary
-    walls = facets.select(facets.named(*WALLS))
-    sizes, x = walls.lengths * chip.frame.length, chip.frame.outward(walls.points(0.5)).real
+    body = plan_body(outline(BOX, 50, ENDS, pillars=[(450, 150, 145)]))
+    facets = base_mesh(body.chip).boundary
+    walls = facets.select(body.chip.solid(facets))
+    sizes, x = walls.lengths * body.length, body.chip.frame.outward(walls.points(0.5)).real
     assert sizes[abs(x - 450e-6) < 10e-6].max() < 5e-6
     assert sizes[abs(x - 450e-6) > 300e-6].min() > 40e-6
 
@@ -166,6 +165,6 @@ def test_five_hundred_times_the_length_takes_under_four_times_the_cells():
     def cells(length):
         points = [(0, 0), (length, 0), (length, 100), (0, 100)]
         ports = {"in": ((0, 50), DRAIN), "out": ((length, 50), DRAIN)}
-        return len(base_mesh(build_chip(outline(points, 10, ports))).cells)
+        return len(base_mesh(plan_body(outline(points, 10, ports)).chip).cells)
 
     assert cells(1e6) < 4 * cells(2e3)

@@ -55,7 +55,7 @@ def test_a_fast_flow_from_a_hole_converges_and_balances_its_energy():
     work = result.pressure_drop.value * result.flow_rate.value
     for at in (samples for port in result.ports for samples in result._flow.on(port)):
         kinetic = designs.DENSITY / 2 * (at.velocity**2).sum(axis=1)
-        stress = 2 * designs.VISCOSITY * (at.normal_derivative * at.normals).sum(axis=1)
+        stress = at.along_normal(at.traction)
         work += at.integral((stress - kinetic) * at.outward_speed)
     assert work == pytest.approx(result.dissipation.value, abs=result.dissipation.error)
 
@@ -77,7 +77,14 @@ def test_two_ranks_agree_on_a_flow_with_pumps_and_backflow_at_a_hole():
     ("limit", "ranks"), [("max_unknowns=9000", 2), ("time_limit=1ms", 1), ("memory_limit=20MB", 1)]
 )
 def test_a_limit_gives_the_best_result_with_its_true_error_and_exit_3(limit, ranks):
-    settings = ["--set", f"solver.{limit}", "--set", "solver.tolerance=1e-7"]
+    settings = [
+        "--set",
+        "solver.model=layered",
+        "--set",
+        f"solver.{limit}",
+        "--set",
+        "solver.tolerance=1e-7",
+    ]
     done = microfem("run", write(DUCT), *settings, ranks=ranks)
     assert done.returncode == 3, done.stderr
     assert "NOT within" in done.stdout

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import microfem as mf
-from microfem.geometry.chip import build_chip
+from microfem.geometry.layout import plan_body
 from tests.commands import BEND, DUCT, write
 
 AIR = {"fluid": {"name": "air"}}
@@ -61,7 +61,7 @@ ROUND_END = [(500 + 50 * math.sin(a), 50 - 50 * math.cos(a)) for a in np.linspac
     ids=range(6),
 )
 def test_a_likely_slip_in_the_drawing_is_pointed_out(changes, words):
-    assert words in " ".join(build_chip(mf.load(write(BEND), changes)).warnings)
+    assert words in " ".join(plan_body(mf.load(write(BEND), changes)).warnings)
 
 
 @pytest.mark.parametrize(

@@ -1,57 +1,92 @@
-"""A whole case: its boundaries, probes and solver settings beside the geometry and the fluid."""
+"""A whole case: its probes, gravity, time and solver settings beside the rest."""
 
+import math
 import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
+from microfem.case.boundary import DRIVES, PILLARS, STILL, WALL, Boundary
 from microfem.case.fluid import Fluid
 from microfem.case.quantities import (
+    Acceleration,
+    Angle,
+    ByVolume,
     Duration,
-    FlowRate,
     Fraction,
     Memory,
+    Number,
+    PerDepth,
+    Place,
     Point,
-    Pressure,
     Size,
-    Speed,
 )
-from microfem.case.shapes import Geometry
+from microfem.case.shapes import Channel, Geometry
 from microfem.case.table import KeyedError, Table, choose, one_of
 
-DRIVES = ("pressure", "flow_rate", "mean_velocity")
+MODELS = ("section", "axisymmetric", "planar", "layered", "volume")
+"""The cheapest first."""
 MOST_UNKNOWNS = 20_000_000
 LOOSEST_TOLERANCE = 0.2
 
-
-class Boundary(Table):
-    """A port and its one drive. Flow is positive into the device, and pressure is static."""
-
-    pressure: Pressure | None = None
-    flow_rate: FlowRate | None = None
-    mean_velocity: Speed | None = None
-    at: Point | None = None
-    """Makes the side nearest this point the port."""
-    diameter: Size | None = None
-    """Makes the port the rim of a hole punched at `at`."""
-
-    @model_validator(mode="after")
-    def _one_drive(self) -> Self:
-        given = [drive for drive in DRIVES if getattr(self, drive) is not None]
-        if not given:
-            raise ValueError(f"has no drive. Give one of: {', '.join(DRIVES)}.")
-        if len(given) > 1:
-            raise ValueError(f"has both {given[0]} and {given[1]}. Keep one; the other follows.")
-        if self.diameter is not None and self.at is None:
-            raise KeyedError("at", "is missing. Give the centre of the hole as at = [x, y].")
-        return self
+_PER_DEPTH = {
+    "m^3/s": "m^2/s",
+    "m^3": "m^2",
+    "m^2": "m",
+    "Pa s/m^3": "Pa s/m^2",
+    "N": "N/m",
+    "N m": "N m/m",
+    "W": "W/m",
+}
 
 
 class Probe(Table):
-    """A rectangle of the plan, with sides along x and y, over which the flow is measured."""
+    """A rectangle of the plan (`center`, `size`), a point (`at`) or a line (`start`, `end`)."""
 
-    center: Point
-    size: tuple[Size, Size]
+    center: Point | None = None
+    size: tuple[Size, Size] | None = None
+    at: Place | None = None
+    start: Place | None = None
+    end: Place | None = None
+    count: Annotated[int, Field(ge=2, le=10_000)] | None = None
+    """Of the rows in a line's table."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = {key for key, value in self if value is not None}
+        if given not in ({"center", "size"}, {"at"}, {"start", "end"}, {"start", "end", "count"}):
+            raise ValueError(
+                "needs center and size for a region, at for a point, or start and end for a line."
+            )
+        if self.start and self.start == self.end:
+            raise KeyedError("end", "is the same as start. For a point, use at.")
+        return self
+
+
+class Gravity(Table):
+    """Along -z, unless it is given a `direction`, or the x axis is given a rising `slope`."""
+
+    acceleration: Acceleration = 9.80665
+    direction: tuple[Number, Number, Number] | None = None
+    slope: Angle | None = None
+
+    @model_validator(mode="after")
+    def _one_direction(self) -> Self:
+        if self.direction and self.slope is not None:
+            raise KeyedError("slope", "cannot go with direction. Keep one.")
+        if self.direction and not any(self.direction):
+            raise KeyedError("direction", "is zero. Point it downwards, as in [0, 0, -1].")
+        return self
+
+
+class Time(Table):
+    """Makes the flow unsteady, from t = 0 to `duration`."""
+
+    duration: Duration
+    start: Annotated[Literal["rest", "steady"], one_of("rest", "steady")] = "rest"
+    samples: Annotated[int, Field(ge=2, le=20_000)] | None = None
+    """Rows of the time series. By default 100, or 32 in each period if that is more."""
+    frames: Annotated[int, Field(ge=1, le=500)] = 20
 
 
 def _inertia(given: Any) -> bool | str:
@@ -64,13 +99,15 @@ def _inertia(given: Any) -> bool | str:
 class Solver(Table):
     """How the case is solved, and how much may be spent on it."""
 
-    model: Annotated[Literal["auto", "layered"], one_of("auto", "layered")] = "auto"
+    model: Annotated[str, one_of("auto", *MODELS)] = "auto"
     tolerance: Fraction = 0.005
     inertia: Annotated[Literal["auto"] | bool, PlainValidator(_inertia)] = "auto"
     time_limit: Duration = 300.0
     memory_limit: Memory | None = None
     """By default, most of the memory that is free."""
     max_unknowns: Annotated[int, Field(gt=0, le=MOST_UNKNOWNS)] = 5_000_000
+    linear: Annotated[str, one_of("auto", "direct", "iterative")] = "auto"
+    petsc: dict[str, bool | int | float | str] = Field(default_factory=dict)
 
     @field_validator("tolerance")
     @classmethod
@@ -90,6 +127,8 @@ class Case(Table):
     fluid: Fluid
     boundary: dict[str, Boundary]
     probe: dict[str, Probe] = Field(default_factory=dict)
+    gravity: Gravity | None = None
+    time: Time | None = None
     solver: Solver = Field(default_factory=Solver)
 
     @field_validator("boundary", "probe")
@@ -101,3 +140,72 @@ class Case(Table):
                     f"the name {name!a} is blank or has a control character. Change it."
                 )
         return tables
+
+    @model_validator(mode="after")
+    def _drives_fit(self) -> Self:
+        wrong, remedy = (
+            (ByVolume, 'is per unit depth in a plane flow. Write it as in "1 mm^2/s".')
+            if self.is_plane
+            else (PerDepth, 'is per unit depth, and this is a 3D flow. Write it as in "5 uL/min".')
+        )
+        for name, port in self.ports.items():
+            key = f"boundary.{name}.{next(d for d in DRIVES if getattr(port, d) is not None)}"
+            if any(isinstance(v, wrong) for v in getattr(port.drive, "values", [port.drive])):
+                raise KeyedError(key, remedy)
+            if callable(port.drive) and not self.time:
+                raise KeyedError(key, 'changes in time. Add [time] with a duration, such as "2 s".')
+        return self
+
+    @property
+    def is_plane(self) -> bool:
+        """Whether the flow is 2D, with its flow rates and forces per unit depth."""
+        shape = self.geometry
+        return getattr(shape, "depth", 0) == math.inf or bool(getattr(shape, "gap", 0))
+
+    def unit_of(self, unit: str) -> str:
+        """What a 3D flow's unit is in this case."""
+        return _PER_DEPTH.get(unit, unit) if self.is_plane else unit
+
+    @property
+    def ports(self) -> dict[str, Boundary]:
+        return {name: each for name, each in self.boundary.items() if each.is_port}
+
+    @property
+    def walls(self) -> dict[str, Boundary]:
+        return {name: each for name, each in self.boundary.items() if not each.is_port}
+
+    def condition(self, name: str) -> Boundary:
+        """Parts of the wall take its condition, unless they have their own."""
+        return self.boundary.get(name, STILL if name == PILLARS else self.walls.get(WALL, STILL))
+
+    @property
+    def is_duct(self) -> bool:
+        """A channel of one section throughout, open at both ends and nowhere else."""
+        return (
+            isinstance(self.geometry, Channel)
+            and not self.geometry.regions
+            and self.ports.keys() == {"inlet", "outlet"}
+            and not any(each.at for each in self.boundary.values())
+        )
+
+    @property
+    def is_developed(self) -> bool:
+        return self.is_duct and not any(port.has_profile for port in self.ports.values())
+
+    @property
+    def is_parallel(self) -> bool:
+        """Whether all flow is along x and the same at every x, so that inertia has no effect."""
+        return self.is_developed and not any(
+            wall.angular_velocity or any((wall.wall_velocity or ())[1:])
+            for wall in self.walls.values()
+        )
+
+    @property
+    def gravity_vector(self) -> tuple[float, ...]:
+        """Down is -y in a plane flow."""
+        if not self.gravity:
+            return 0.0, 0.0, 0.0
+        slope = self.gravity.slope or 0
+        down = (-math.cos(slope), 0) if self.is_plane else (0, -math.cos(slope))
+        direction = self.gravity.direction or (-math.sin(slope), *down)
+        return tuple(self.gravity.acceleration * d / math.hypot(*direction) for d in direction)

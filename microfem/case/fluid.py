@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
 from microfem.case.quantities import Density, Fraction, Temperature, Viscosity
+from microfem.case.rheology import BLOOD, Carreau, PowerLaw, Thinning
 from microfem.case.table import KeyedError, Table, one_of
 
 ATMOSPHERE = 101325.0
@@ -18,7 +19,12 @@ ROOM_TEMPERATURE = 293.15
 @dataclass(frozen=True)
 class Properties:
     viscosity: float
+    """Of a shear-thinning fluid, at the highest shear."""
     density: float
+    thinning: Thinning | None = None
+
+    def viscosity_at(self, shear_rate: float) -> float:
+        return self.thinning.viscosity(shear_rate**2) if self.thinning else self.viscosity
 
 
 def _water(kelvin: float, _: float) -> Properties:
@@ -73,6 +79,7 @@ class _Substance:
     properties: Callable[[float, float], Properties]
     celsius: tuple[float, float]
     is_gas: bool = False
+    usual_temperature: float = ROOM_TEMPERATURE
 
 
 _BY_PROPERTIES = "For another fluid, give viscosity and density without a name."
@@ -82,6 +89,9 @@ _SUBSTANCES = {
     "air": _Substance(_air, (-100, 700), is_gas=True),
     "ethanol": _Substance(_ethanol, (-50, 78)),
     _MIXTURE: _Substance(_glycerol_water, (0, 100)),
+    "blood": _Substance(
+        lambda *_: Properties(BLOOD.limit, 1060.0, BLOOD), (35, 39), usual_temperature=310.15
+    ),
 }
 
 
@@ -94,12 +104,15 @@ class Fluid(Table):
     """Of glycerol, in glycerol-water."""
     viscosity: Viscosity | None = None
     density: Density | None = None
+    power_law: PowerLaw | None = None
+    carreau: Carreau | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _room_temperature(cls, given: Any) -> Any:
+    def _usual_temperature(cls, given: Any) -> Any:
         if isinstance(given, dict) and given.get("name") and given.get("temperature") is None:
-            return {**given, "temperature": f"{ROOM_TEMPERATURE} K"}
+            known = _SUBSTANCES.get(str(given["name"]).strip().lower(), _SUBSTANCES["water"])
+            return {**given, "temperature": f"{known.usual_temperature} K"}
         return given
 
     @model_validator(mode="after")
@@ -110,6 +123,9 @@ class Fluid(Table):
             )
         if self.name != _MIXTURE and self.mass_fraction is not None:
             raise KeyedError("mass_fraction", f'is for name = "{_MIXTURE}". Remove it.')
+        laws = [key for key in ("viscosity", "power_law", "carreau") if getattr(self, key)]
+        if len(laws) > 1:
+            raise KeyedError(laws[1], f"cannot go with {laws[0]}. Keep one.")
         if self.name and self.temperature:
             low, high = _SUBSTANCES[self.name].celsius
             celsius = round(self.temperature - FREEZING, 9)
@@ -119,9 +135,9 @@ class Fluid(Table):
                     f"{celsius:g} C is outside the data for {self.name}, {low} to {high} C. "
                     "Correct it, or give viscosity and density without a name.",
                 )
-        elif self.viscosity is None or self.density is None:
+        elif not laws or self.density is None:
             raise KeyedError(
-                "viscosity" if self.viscosity is None else "density",
+                "density" if laws else "viscosity",
                 'is missing. Give viscosity and density, or a name such as "water".',
             )
         return self
@@ -129,12 +145,17 @@ class Fluid(Table):
     @property
     def properties(self) -> Properties:
         """Viscosity in Pa s and density in kg/m^3."""
-        if self.viscosity and self.density:
-            return Properties(self.viscosity, self.density)
+        density = self.density or self._named().density
+        if law := self.power_law or self.carreau:
+            return Properties(law.thinning.limit, density, law.thinning)
+        if self.viscosity:
+            return Properties(self.viscosity, density)
+        return replace(self._named(), density=density)
+
+    def _named(self) -> Properties:
         assert self.name
         assert self.temperature
-        named = _SUBSTANCES[self.name].properties(self.temperature, self.mass_fraction or 0)
-        return Properties(self.viscosity or named.viscosity, self.density or named.density)
+        return _SUBSTANCES[self.name].properties(self.temperature, self.mass_fraction or 0)
 
     @property
     def is_gas(self) -> bool:

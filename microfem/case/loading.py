@@ -9,7 +9,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from microfem.case.case import DRIVES, Case
+from microfem.case.boundary import CONDITIONS
+from microfem.case.case import Case
 from microfem.case.quantities import FileRules
 from microfem.case.shapes import unit_length
 from microfem.case.table import explain
@@ -31,7 +32,9 @@ def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = Non
     for key, value in (overrides or {}).items():
         _override(tables, key, value)
     try:
-        return Case.model_validate(tables, context=_rules(tables))
+        return Case.model_validate(
+            tables, context=FileRules(_length_unit(tables), Path(path).parent)
+        )
     except ValidationError as error:
         raise explain(error) from None
 
@@ -81,17 +84,17 @@ def _override(tables: dict[str, Any], key: str, value: Any) -> None:
         table = table.setdefault(name, {})
         if not isinstance(table, dict):
             raise InputError(f"{key}: cannot be set, as '{name}' is not a table. Set it whole.")
-    if parents[:1] == ["boundary"] and last in DRIVES:
-        for drive in DRIVES:
-            table.pop(drive, None)
+    if parents[:1] == ["boundary"] and last in CONDITIONS:
+        for condition in CONDITIONS:
+            table.pop(condition, None)
     table[last] = value
 
 
-def _rules(tables: dict[str, Any]) -> FileRules:
+def _length_unit(tables: dict[str, Any]) -> float | None:
     geometry = tables.get("geometry")
     if not isinstance(geometry, dict) or "unit" not in geometry:
-        return FileRules(None)
+        return None
     try:
-        return FileRules(unit_length(str(geometry["unit"])))
+        return unit_length(str(geometry["unit"]))
     except ValueError as error:
         raise InputError(f"geometry.unit: {error}") from None

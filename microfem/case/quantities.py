@@ -3,9 +3,17 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+)
 
 from microfem.case import units
 from microfem.case.units import Dimension
@@ -19,22 +27,62 @@ class FileRules:
     """Validation context for a case file, in which a bare number is not taken to be SI."""
 
     length_unit: float | None
+    folder: Path = Path()
+
+
+class ByVolume(float):
+    """A flow rate that was given in a unit of volume."""
+
+
+class PerDepth(float):
+    """A flow rate that was given per unit of depth."""
+
+
+def read(given: Any, dimension: Dimension, rules: FileRules | None) -> float:
+    if isinstance(given, str):
+        number = units.as_bare_number(given)
+        if number is None:
+            return units.to_si(given, dimension)
+        return _from_bare_number(number, dimension, rules or FileRules(None))
+    if hasattr(given, "m_as"):
+        return _finite(_from_pint(given, dimension))
+    if isinstance(given, Real) and not isinstance(given, bool):
+        return _from_bare_number(_finite(given), dimension, rules)
+    raise ValueError(f'must be {dimension.name}, such as "{dimension.example}".')
+
+
+_LARGEST = {units.PRESSURE: 1e12, units.FLOW_RATE: 1e9, units.SPEED: 1e6}
+
+
+def read_drive(given: Any, dimension: Dimension, rules: FileRules | None) -> float:
+    """A flow rate remembers which kind of unit it came in, for the case to check."""
+    if isinstance(given, ByVolume | PerDepth):
+        return given
+    kind: type[float] = ByVolume if dimension is units.FLOW_RATE else float
+    try:
+        value = read(given, dimension, rules)
+    except ValueError as fault:
+        if dimension is not units.FLOW_RATE:
+            raise
+        try:
+            value, kind = read(given, units.PLANE_FLOW_RATE, rules), PerDepth
+        except ValueError:
+            raise fault from None
+    _check_size(value, _LARGEST[dimension], dimension.si_unit)
+    return kind(value) if value and not isinstance(given, Real) else value
 
 
 def _reader(dimension: Dimension) -> BeforeValidator:
-    def read(given: Any, info: ValidationInfo) -> float:
-        if isinstance(given, str):
-            number = units.as_bare_number(given)
-            if number is None:
-                return units.to_si(given, dimension)
-            return _from_bare_number(number, dimension, info.context or FileRules(None))
-        if hasattr(given, "m_as"):
-            return _finite(_from_pint(given, dimension))
-        if isinstance(given, Real) and not isinstance(given, bool):
-            return _from_bare_number(_finite(given), dimension, info.context)
-        raise ValueError(f'must be {dimension.name}, such as "{dimension.example}".')
+    def validate(given: Any, info: ValidationInfo) -> float:
+        return read(given, dimension, info.context)
 
-    return BeforeValidator(read)
+    return BeforeValidator(validate)
+
+
+def _depth(given: Any, info: ValidationInfo) -> float:
+    if str(given).strip().lower() in ("infinite", "infinity", "inf"):
+        return math.inf
+    return _plausible_size(_positive(read(given, units.LENGTH, info.context)))
 
 
 def _finite(number: Any) -> float:
@@ -80,13 +128,14 @@ def _plausible_size(value: float) -> float:
     return value
 
 
-def _within(limit: float, unit: str) -> AfterValidator:
-    def check(value: float) -> float:
-        if value and not 1e-30 <= abs(value) <= limit:
-            raise ValueError(f"{value:g} {unit} is beyond any real flow. Check its unit.")
-        return value
+def _check_size(value: float, limit: float, unit: str) -> float:
+    if value and not 1e-30 <= abs(value) <= limit:
+        raise ValueError(f"{value:g} {unit} is beyond any real flow. Check its unit.")
+    return value
 
-    return AfterValidator(check)
+
+def _within(limit: float, unit: str) -> AfterValidator:
+    return AfterValidator(lambda value: _check_size(value, limit, unit))
 
 
 def _plausible_position(value: float) -> float:
@@ -104,8 +153,17 @@ SizeOrZero = Annotated[
     float, _LENGTH, AfterValidator(_not_negative), AfterValidator(_plausible_size)
 ]
 Point = tuple[Coordinate, Coordinate]
-Pressure = Annotated[float, _reader(units.PRESSURE), _within(1e12, "Pa")]
-FlowRate = Annotated[float, _reader(units.FLOW_RATE), _within(1e9, "m^3/s")]
+Place = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
+Depth = Annotated[
+    float, PlainValidator(_depth), PlainSerializer(lambda d: "infinite" if math.isinf(d) else d)
+]
+Angle = Annotated[float, _reader(units.ANGLE)]
+AngularVelocity = Annotated[float, _reader(units.ANGULAR_VELOCITY), _within(1e9, "rad/s")]
+Acceleration = Annotated[float, _reader(units.ACCELERATION), _POSITIVE, _within(1e9, "m/s^2")]
+Frequency = Annotated[float, _reader(units.FREQUENCY), _POSITIVE, _within(1e9, "Hz")]
+Consistency = Annotated[float, _reader(units.CONSISTENCY), _POSITIVE, _within(1e15, "Pa s^n")]
+ViscosityOrZero = Annotated[float, _reader(units.VISCOSITY), AfterValidator(_not_negative)]
+Number = Annotated[float, _reader(units.FRACTION)]
 Speed = Annotated[float, _reader(units.SPEED), _within(1e6, "m/s")]
 Viscosity = Annotated[float, _reader(units.VISCOSITY), _POSITIVE, _within(1e15, "Pa s")]
 Density = Annotated[float, _reader(units.DENSITY), _POSITIVE, _within(1e6, "kg/m^3")]

@@ -34,6 +34,12 @@ FLOW_RATE = Dimension("a flow rate", (3, 0, -1), "m^3/s", "100 uL/min")
 PRESSURE = Dimension("a pressure", (-1, 1, -2), "Pa", "20 mbar")
 VISCOSITY = Dimension("a dynamic viscosity", (-1, 1, -1), "Pa*s", "1 mPa s")
 DENSITY = Dimension("a density", (-3, 1, 0), "kg/m^3", "1000 kg/m^3")
+PLANE_FLOW_RATE = Dimension("a flow rate per unit depth", (2, 0, -1), "m^2/s", "1 mm^2/s")
+ACCELERATION = Dimension("an acceleration", (1, 0, -2), "m/s^2", "9.81 m/s^2")
+ANGLE = Dimension("an angle", None, "rad", "45 deg")
+ANGULAR_VELOCITY = Dimension("an angular velocity", None, "rad/s", "60 rpm")
+FREQUENCY = Dimension("a frequency", None, "Hz", "2 Hz")
+CONSISTENCY = Dimension("a consistency", None, "", "0.02 Pa s^n")
 FRACTION = Dimension("a fraction", (0, 0, 0), "", "0.5 %")
 TEMPERATURE = Dimension("a temperature", None, "K", "25 C")
 MEMORY = Dimension("an amount of memory", None, "byte", "4 GB")
@@ -78,9 +84,31 @@ _UNITS = {
     for names, size in units.items()
     for name in names.split()
 }
-_BYTES = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "mib": 2.0**20, "gib": 2.0**30}
+# Dimensional analysis cannot tell these apart: it takes a hertz for a radian per second.
+_BY_NAME: dict[Dimension, dict[str, float]] = {
+    MEMORY: {"MB": 1e6, "GB": 1e9, "kB": 1e3, "TB": 1e12, "MiB": 2.0**20, "GiB": 2.0**30},
+    ANGLE: {"deg \u00b0 degree degrees": math.pi / 180, "rad radian radians": 1},
+    ANGULAR_VELOCITY: {
+        "rad/s 1/s /s s^-1": 1,
+        "rpm rev/min": math.pi / 30,
+        "rev/s rps": 2 * math.pi,
+        "deg/s \u00b0/s": math.pi / 180,
+    },
+    FREQUENCY: {"Hz 1/s /s s^-1": 1, "kHz": 1e3, "bpm 1/min /min": 1 / 60},
+}
 _TEMPERATURES = {"k kelvin": (0, 1), "c celsius": (273.15, 1), "f fahrenheit": (459.67, 5 / 9)}
-_NAMED = (LENGTH, VOLUME, TIME, SPEED, FLOW_RATE, PRESSURE, VISCOSITY, DENSITY, FRACTION)
+_NAMED = (
+    LENGTH,
+    VOLUME,
+    TIME,
+    SPEED,
+    FLOW_RATE,
+    PLANE_FLOW_RATE,
+    PRESSURE,
+    VISCOSITY,
+    DENSITY,
+    FRACTION,
+)
 _FACTOR = re.compile(r"((?:[A-Za-z_]+?2[Oo]|[A-Za-z_]+|%))\^?(-?[1-9])?")
 _LOOK_ALIKES = str.maketrans("\u03bc\u2212\u2013\u2019\u00b7\u22c5\u2215\u2044", "u--'**//")
 _LONGEST_TEXT = 200
@@ -121,10 +149,13 @@ def _convert(value: float, unit: str, dimension: Dimension) -> float:
         raise ValueError("has no unit")
     if dimension is TEMPERATURE:
         return _kelvin(value, unit)
-    if dimension is MEMORY:
-        if unit.lower() not in _BYTES:
-            raise ValueError("is not in MB or GB")
-        return value * _BYTES[unit.lower()]
+    if dimension is CONSISTENCY:
+        return _convert(value, re.sub(r"(\^|\*\*)(n|[\d.,]+)$", "", unit), VISCOSITY)
+    if table := _BY_NAME.get(dimension):
+        for names, size in table.items():
+            if unit.lower().replace(" ", "") in names.lower().split():
+                return value * size
+        raise ValueError(f"is not in {' or '.join(names.split()[0] for names in table)}")
     size, powers = _read_unit(unit)
     if powers != dimension.powers:
         found = next((f"{d.name}, " for d in _NAMED if d.powers == powers), "")

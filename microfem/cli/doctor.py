@@ -21,6 +21,7 @@ from microfem.physics.ducts import rectangle_resistance
 found = m.solve(m.Case(
     geometry=m.Channel(length=1e-3, width=2e-4, depth=2e-5),
     fluid=m.Fluid(name="water", viscosity=1),
+    solver=m.Solver(model="layered"),
     boundary={"inlet": m.Boundary(pressure=1), "outlet": m.Boundary(pressure=0)},
 )).resistance
 miss = abs(found.value - 1e-3 * rectangle_resistance(2e-4, 2e-5))

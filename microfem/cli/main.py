@@ -48,9 +48,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--no-report", action="store_true", help="write no report")
     new = command("new", "print a commented case file")
-    new.add_argument("kind", metavar="KIND", help="channel, s_cell or outline")
+    new.add_argument("kind", metavar="KIND", help="channel, s_cell, outline, revolved or stenosis")
+    verify = command("verify", "solve exact and published cases, and print their table")
+    verify.add_argument("--all", action="store_true", help="add the slow cases")
+    verify.add_argument("--only", metavar="TEXT", help="just the cases with this in their name")
     doctor = command("doctor", "check the installation, and say what to fix")
-    for each in (parser, run, new, doctor):
+    for each in (parser, run, new, verify, doctor):
         default = False if each is parser else argparse.SUPPRESS
         each.add_argument(
             "--verbose", action="store_true", default=default, help="show progress and tracebacks"

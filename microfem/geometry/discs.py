@@ -1,13 +1,12 @@
 """Taking round pillars and punched holes out of a plan."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import shapely
 
-from microfem.arrays import Floats, Ints, Mask, Points, as_xy, dot
-from microfem.geometry.kernel import gmsh_model
+from microfem.arrays import Floats, Ints, Mask, Points, as_xy
+from microfem.geometry.crossings import fragments
 from microfem.geometry.plan import Plan
 
 CONTACT = 1e-5
@@ -80,44 +79,10 @@ def _with_rims(plan: Plan, discs: Discs, name: str) -> Plan:
 
 def _trim(crossing: Plan, plan: Plan, discs: Discs) -> Plan:
     """Cut edges where they cross, and keep the pieces that have fluid on their left."""
-    pieces = _fragments(crossing)
+    pieces = fragments(crossing)
     beside = pieces.points(0.5) + 1e-8j * pieces.tangents(0.5) * discs.radii.min()
     kept = np.array([not discs.cover(p) and plan.contains(p) for p in beside])
     return _join_arcs(pieces.select(kept))
-
-
-def _fragments(crossing: Plan) -> Plan:
-    with gmsh_model({}) as model:
-        curves = _draw(model.occ, crossing)
-        _, children = model.occ.fragment(curves, [])
-        model.occ.synchronize()
-        parents = {
-            tag: edge for edge, found in reversed(list(enumerate(children))) for _, tag in found
-        }
-        ends = np.array([model.getAdjacencies(1, tag)[1] for tag in parents])
-        tags, edges = np.unique(ends, return_inverse=True)
-        vertices = np.array([complex(*model.getValue(0, tag, [])[:2]) for tag in tags])
-        lengths = np.array([model.occ.getMass(1, tag) for tag in parents])
-    parent = np.array(list(parents.values()))
-    # No edge turns by half a circle, so a piece's chord runs the way of its parent's.
-    backward = dot(vertices[edges[:, 1]] - vertices[edges[:, 0]], crossing.chords[parent]) < 0
-    edges[backward] = edges[backward, ::-1]
-    sweeps = crossing.sweeps[parent] * lengths / crossing.lengths[parent]
-    return Plan(vertices, edges, sweeps, crossing.tags[parent], crossing.names)
-
-
-def _draw(occ: Any, plan: Plan) -> list[tuple[int, int]]:
-    tags = {
-        v: occ.addPoint(plan.vertices[v].real, plan.vertices[v].imag, 0) for v in plan.edges[:, 0]
-    }
-    curves = []
-    for (first, last), sweep, middle in zip(plan.edges, plan.sweeps, plan.points(0.5), strict=True):
-        if sweep:
-            through = occ.addPoint(middle.real, middle.imag, 0)
-            curves.append((1, occ.addCircleArc(tags[first], through, tags[last], center=False)))
-        else:
-            curves.append((1, occ.addLine(tags[first], tags[last])))
-    return curves
 
 
 def _join_arcs(plan: Plan) -> Plan:

@@ -1,16 +1,18 @@
-"""The outer boundary of each built-in shape, in metres."""
+"""The outer boundary of each built-in plan, in metres."""
 
 import math
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
 from microfem.arrays import as_xy
+from microfem.case.boundary import WALL
 from microfem.case.display import point_text
 from microfem.case.shapes import Channel, Outline, SCell, Shape
 from microfem.errors import InputError
-from microfem.geometry.plan import WALL, Plan
+from microfem.geometry.plan import Plan
 
 
 def outline_of(shape: Shape) -> Plan:
@@ -20,11 +22,15 @@ def outline_of(shape: Shape) -> Plan:
         case SCell():
             return _s_cell(shape)
         case Outline():
-            return _polygon(shape)
+            return polygon(shape.points, "geometry.points")
+    raise TypeError(f"a {shape.kind} has no plan")
 
 
 def _channel(shape: Channel) -> Plan:
-    side = 0.5j * shape.width
+    if shape.gap:
+        corners = [0, shape.length, complex(shape.length, shape.gap), 1j * shape.gap]
+        return Plan.loop(corners, ["bottom", "outlet", "top", "inlet"])
+    side = 0.5j * (shape.width or 0)
     corners = [-side, shape.length - side, shape.length + side, side]
     return Plan.loop(corners, [WALL, "outlet", WALL, "inlet"])
 
@@ -49,21 +55,22 @@ def _s_cell(shape: SCell) -> Plan:
     )
 
 
-def _polygon(shape: Outline) -> Plan:
-    points = np.array([complex(*point) for point in shape.points])
+def polygon(given: Sequence[tuple[float, float]], key: str, *, merge: bool = True) -> Plan:
+    """Anticlockwise, and with edges that lie in one line merged unless told not to."""
+    points = np.array([complex(*point) for point in given])
     extent = abs(points - points[0]).max()
     points = points[abs(points - np.roll(points, 1)) > 1e-9 * extent]
     if len(points) < 3 or shapely.MultiPoint(as_xy(points)).convex_hull.area < 1e-12 * extent**2:
-        raise InputError("geometry.points: enclose no area. Give three or more corners of it.")
-    polygon = shapely.Polygon(as_xy(points))
-    if not polygon.is_valid:
-        x, y = re.findall(r"[-+.\de]+(?=[ \]])", shapely.is_valid_reason(polygon).split("[")[1])
+        raise InputError(f"{key}: enclose no area. Give three or more corners of it.")
+    ring = shapely.Polygon(as_xy(points))
+    if not ring.is_valid:
+        x, y = re.findall(r"[-+.\de]+(?=[ \]])", shapely.is_valid_reason(ring).split("[")[1])
         raise InputError(
-            "geometry.points: the outline crosses or touches itself at "
+            f"{key}: the outline crosses or touches itself at "
             f"{point_text(complex(float(x), float(y)))}. List the corners in order around it."
         )
-    if not polygon.exterior.is_ccw:
+    if not ring.exterior.is_ccw:
         points = points[::-1]
     plan = Plan.loop(points.tolist(), [WALL] * len(points))
-    corners = points[np.roll(abs(plan.turns) > 1e-10, 1)]
+    corners = points[np.roll(abs(plan.turns) > 1e-10, 1) | (not merge)]
     return Plan.loop(corners.tolist(), [WALL] * len(corners))

@@ -10,8 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from microfem.arrays import Floats, Ints, Mask, Points, as_xy, count_off, cross
-
-WALL, PILLARS = "wall", "pillars"
+from microfem.case.boundary import WALL
 
 
 def along_arc(sweep: Floats, t: Floats | float) -> Points:
@@ -46,6 +45,23 @@ class Plan:
             np.array(sweeps or np.zeros(len(index)), dtype=float),
             np.array([known.index(name) for name in names]),
             known,
+        )
+
+    @classmethod
+    def circle(cls, centre: complex, radius: float, name: str, *, island: bool = False) -> Self:
+        turn = -2 * np.pi / 3 if island else 2 * np.pi / 3
+        vertices = centre + radius * np.exp(1j * turn * np.arange(3))
+        return cls.loop(vertices.tolist(), [name] * 3, [turn] * 3)
+
+    def join(self, other: "Plan") -> Self:
+        names = tuple(dict.fromkeys([*self.names, *other.names]))
+        tags = np.array([names.index(name) for name in other.names])[other.tags]
+        return type(self)(
+            np.concatenate([self.vertices, other.vertices]),
+            np.concatenate([self.edges, len(self.vertices) + other.edges]),
+            np.concatenate([self.sweeps, other.sweeps]),
+            np.concatenate([self.tags, tags]),
+            names,
         )
 
     @cached_property
@@ -86,15 +102,15 @@ class Plan:
                 loops.append(np.array(loop))
         return loops
 
-    @cached_property
-    def _areas(self) -> Floats:
+    def areas(self, origin: complex = 0) -> Floats:
+        """That each edge sweeps out, seen from `origin`."""
         sweeps = np.where(self.sweeps == 0, 1, self.sweeps)
         segments = (self.lengths / sweeps) ** 2 * (self.sweeps - np.sin(self.sweeps))
-        return (cross(self.starts - self.starts[0], self.chords) + segments) / 2
+        return (cross(self.starts - origin, self.chords) + segments) / 2
 
     @property
     def area(self) -> float:
-        return float(self._areas.sum())
+        return float(self.areas(self.starts[0]).sum())
 
     def named(self, *names: str) -> Mask:
         return np.isin(self.tags, [self.names.index(n) for n in names if n in self.names])
@@ -169,7 +185,8 @@ class Plan:
 
     def faces(self) -> list[list[Ints]]:
         """The loops of each connected piece of fluid: the outer one, then its islands."""
-        areas = np.array([self._areas[loop].sum() for loop in self.loops])
+        swept = self.areas(self.starts[0])
+        areas = np.array([swept[loop].sum() for loop in self.loops])
         outer = [i for i in np.argsort(areas) if areas[i] > 0]
         faces = [[self.loops[i]] for i in outer]
         shells = [self.select(loops[0]) for loops in faces]

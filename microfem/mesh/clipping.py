@@ -5,9 +5,8 @@ import numpy as np
 from microfem.arrays import Floats, Ints, as_xy
 from microfem.geometry.chip import Box
 from microfem.mesh.curved import CurvedMesh
+from microfem.mesh.piecewise import corners
 from microfem.mesh.triangles import QUARTERS
-
-CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
 
 
 def quartered(triangles: Floats) -> Floats:
@@ -24,7 +23,7 @@ def clip(mesh: CurvedMesh, box: Box) -> tuple[Ints, Floats]:
     margin = 0.05 * np.ptp(nodes, axis=1)
     near = (nodes.max(axis=1) + margin > low) & (nodes.min(axis=1) - margin < high)
     cells = np.flatnonzero(near.all(axis=1))
-    parts = np.broadcast_to(CORNERS, (len(cells), 3, 2))
+    parts = np.broadcast_to(corners(2), (len(cells), 3, 2))
     done = []
     # Cutting takes a triangle to be straight, so curved ones at the box's edge are quartered first.
     flat = 1e-3 / mesh.degree**4 * min(high - low)
@@ -37,18 +36,18 @@ def clip(mesh: CurvedMesh, box: Box) -> tuple[Ints, Floats]:
         again = meets & ((least < low) | (most > high)).any(axis=1) & (bulge[:, 0] > flat)
         done.append((cells[meets & ~again], np.concatenate([parts, xy], axis=2)[meets & ~again]))
         cells, parts = np.repeat(cells[again], 4), quartered(parts[again])
-    cells, corners = (np.concatenate(column) for column in zip(*done, strict=True))
+    cells, tiles = (np.concatenate(column) for column in zip(*done, strict=True))
     for axis in range(2):
         for sign, bound in ((1, low[axis]), (-1, high[axis])):
-            kept, corners = _keep_positive(corners, sign * (corners[..., 2 + axis] - bound))
+            kept, tiles = _keep_positive(tiles, sign * (tiles[..., 2 + axis] - bound))
             cells = cells[kept]
-    return cells, corners[..., :2]
+    return cells, tiles[..., :2]
 
 
-def _keep_positive(corners: Floats, heights: Floats) -> tuple[Ints, Floats]:
+def _keep_positive(tiles: Floats, heights: Floats) -> tuple[Ints, Floats]:
     """The triangles that cover where a linear function is positive, and the parent of each."""
     order = np.argsort(-heights, axis=1)
-    a, b, c = np.moveaxis(np.take_along_axis(corners, order[..., None], axis=1), 1, 0)
+    a, b, c = np.moveaxis(np.take_along_axis(tiles, order[..., None], axis=1), 1, 0)
     ha, hb, hc = np.take_along_axis(heights, order, axis=1).T
 
     def crossing(p: Floats, hp: Floats, q: Floats, hq: Floats) -> Floats:

@@ -1,5 +1,6 @@
-"""One level of a chip's mesh: curved triangles of a given degree, known whole to every rank."""
+"""One level of a mesh: curved triangles or tetrahedra of a given degree, known to every rank."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,11 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from microfem.arrays import Floats, Ints, Mask, as_xy
-from microfem.geometry.plan import Plan
+from microfem.arrays import Floats, Ints, Mask
 from microfem.mesh.base import BaseMesh
-from microfem.mesh.piecewise import Piecewise, barycentric, lagrange
-from microfem.mesh.triangles import SIDES, Triangles, edge_keys, find_edges
+from microfem.mesh.keys import find, keys
+from microfem.mesh.piecewise import Piecewise, barycentric, faces, lagrange
+from microfem.mesh.solids import Solid
+from microfem.mesh.tetrahedra import Tetrahedra
+from microfem.mesh.triangles import Triangles
 
 
 def batches(count: int, size: int = 2000) -> Iterator[slice]:
@@ -21,66 +24,77 @@ def batches(count: int, size: int = 2000) -> Iterator[slice]:
 
 @dataclass(frozen=True)
 class CurvedMesh:
-    """Each cell lists its vertices in rising order, so neighbours agree on their edge's nodes."""
+    """Each cell lists its vertices in rising order, so neighbours agree on the nodes they share."""
 
     cells: Ints
     roots: Ints
     weights: Floats
     geometry: Piecewise
-    """The x and y of each node, on the exact arcs."""
-    boundary: Plan
-    """The base mesh's facets."""
+    """The place of each node, on the exact arcs."""
+    names: tuple[str, ...]
     facet_cells: Ints
     facet_sides: Ints
-    facet_origins: Ints
+    facet_tags: Ints
+    facet_curvatures: Floats
 
     @classmethod
-    def of(cls, base: BaseMesh, triangles: Triangles, degree: int) -> Self:
-        order = np.argsort(triangles.cells, axis=1)
-        cells = np.take_along_axis(triangles.cells, order, axis=1)
-        weights = np.take_along_axis(triangles.weights, order[..., None], axis=1)
-        nodes = base.points(triangles.roots, barycentric(lagrange(degree).points) @ weights)
-        sides = find_edges(cells[:, SIDES].reshape(-1, 2), triangles.facets)
-        geometry = Piecewise(degree, as_xy(nodes))
+    def of(cls, base: BaseMesh | Solid, cut: Triangles | Tetrahedra, degree: int) -> Self:
+        dim, order = cut.cells.shape[1] - 1, np.argsort(cut.cells, axis=1)
+        cells = np.take_along_axis(cut.cells, order, axis=1)
+        weights = np.take_along_axis(cut.weights, order[..., None], axis=1)
+        within = barycentric(lagrange(degree, dim).points)
+        nodes = [
+            base.points(cut.roots[b], within @ weights[b]) for b in batches(len(cells), 20_000)
+        ]
+        sides = find(cells[:, faces(dim, dim - 1)].reshape(-1, dim), cut.facets)
         return cls(
-            cells,
-            triangles.roots,
+            np.unique(cells, return_inverse=True)[1].reshape(cells.shape),
+            cut.roots,
             weights,
-            geometry,
-            base.boundary,
-            sides // 3,
-            sides % 3,
-            triangles.origins,
+            Piecewise(degree, np.concatenate(nodes)),
+            base.names,
+            sides // (dim + 1),
+            sides % (dim + 1),
+            base.tags[cut.origins],
+            base.curvatures[cut.origins],
         )
 
     @property
     def degree(self) -> int:
         return self.geometry.degree
 
+    @property
+    def dim(self) -> int:
+        return int(self.cells.shape[1] - 1)
+
     def facets_of(self, *names: str) -> Mask:
-        return self.boundary.named(*names)[self.facet_origins]
+        return np.isin(self.facet_tags, [self.names.index(n) for n in names if n in self.names])
 
     @cached_property
-    def _edges(self) -> Ints:
-        return np.unique(edge_keys(self.cells[:, SIDES]), return_inverse=True)[1].reshape(-1, 3)
+    def _entities(self) -> list[Ints]:
+        """The numbers of each cell's vertices, its edges, and so on up to itself."""
+        shared = [keys(self.cells[:, faces(self.dim, k)]) for k in range(1, self.dim)]
+        numbers = [np.unique(k, return_inverse=True)[1].reshape(k.shape) for k in shared]
+        return [self.cells, *numbers, np.arange(len(self.cells))[:, None]]
 
     def node_count(self, degree: int) -> int:
-        inner = (degree - 1) * (degree - 2) // 2
-        edges = self._edges.max() + 1
-        return int(self.cells.max() + 1 + (degree - 1) * edges + inner * len(self.cells))
+        return sum(
+            int(e.max() + 1) * math.comb(degree - 1, k) for k, e in enumerate(self._entities)
+        )
 
     def node_numbers(self, degree: int) -> Ints:
         """For each cell, in the order of the Lagrange element's nodes."""
-        count, inner = len(self.cells), (degree - 1) * (degree - 2) // 2
-        on_edges = (
-            self.cells.max() + 1 + (degree - 1) * self._edges[..., None] + np.arange(degree - 1)
-        )
-        inside = self.node_count(degree) - inner * count + np.arange(inner * count)
-        return np.hstack([self.cells, on_edges.reshape(count, -1), inside.reshape(count, inner)])
+        columns, first = [], 0
+        for k, entities in enumerate(self._entities):
+            each = math.comb(degree - 1, k)
+            numbers = first + each * entities[..., None] + np.arange(each)
+            columns.append(numbers.reshape(len(entities), -1))
+            first += each * int(entities.max() + 1)
+        return np.hstack(columns)
 
     def adopt(self, field: Piecewise, source: "CurvedMesh") -> Piecewise:
         """Interpolate a field from another level of the same base mesh."""
-        nodes = barycentric(lagrange(self.degree).points)
+        nodes = barycentric(lagrange(self.degree, self.dim).points)
         inverses = np.linalg.inv(source.weights)
         order = np.argsort(source.roots, kind="stable")
         counts = np.bincount(source.roots)
@@ -96,6 +110,6 @@ class CurvedMesh:
                 depths = (wanted[rows] @ inverses[candidates]).min(axis=2)
                 hosts[rows] = np.where(depths > best[rows], candidates[:, None], hosts[rows])
                 best[rows] = np.maximum(depths, best[rows])
-            local = (wanted[:, :, None] @ inverses[hosts])[..., 1:].reshape(-1, 1, 2)
+            local = (wanted[:, :, None] @ inverses[hosts])[..., 1:].reshape(-1, 1, self.dim)
             parts.append(field.values(local, hosts.ravel()).reshape(*hosts.shape, -1))
         return Piecewise(self.degree, np.concatenate(parts))

@@ -11,12 +11,12 @@ import ufl
 
 from microfem.arrays import Floats, Ints, Mask
 from microfem.mesh.curved import CurvedMesh
-from microfem.mesh.piecewise import VARIANT, Piecewise
+from microfem.mesh.piecewise import SIMPLICES, VARIANT, Piecewise
 from microfem.parallel import Comm
 
 
-def _element(degree: int, shape: tuple[int, ...]) -> basix.ufl._ElementBase:
-    return basix.ufl.element("Lagrange", "triangle", degree, VARIANT, shape=shape)
+def _element(degree: int, dim: int, shape: tuple[int, ...]) -> basix.ufl._ElementBase:
+    return basix.ufl.element("Lagrange", SIMPLICES[dim], degree, VARIANT, shape=shape)
 
 
 class DistributedMesh:
@@ -24,23 +24,22 @@ class DistributedMesh:
 
     def __init__(self, comm: Comm, whole: CurvedMesh) -> None:
         numbers = whole.node_numbers(whole.degree)
-        nodes = np.empty((numbers.max() + 1, 2))
+        nodes = np.empty((numbers.max() + 1, whole.dim))
         nodes[numbers] = whole.geometry.nodal
         if comm.rank:
             numbers, nodes = numbers[:0], nodes[:0]
-        domain = ufl.Mesh(_element(whole.degree, (2,)))
+        domain = ufl.Mesh(_element(whole.degree, whole.dim, (whole.dim,)))
         self.comm, self.whole = comm, whole
         self.mesh = dolfinx.mesh.create_mesh(comm, numbers.astype(np.int64), domain, nodes)
-        self.mesh.topology.create_connectivity(1, 2)
+        self.mesh.topology.create_connectivity(whole.dim - 1, whole.dim)
 
     @cached_property
     def cells(self) -> Ints:
         """The whole mesh's number for each of this rank's cells. There are no ghost cells."""
         return np.asarray(self.mesh.topology.original_cell_index)
 
-    def space(self, degree: int, components: int = 1) -> dolfinx.fem.FunctionSpace:
-        shape = (components,) if components > 1 else ()
-        return dolfinx.fem.functionspace(self.mesh, _element(degree, shape))
+    def space(self, degree: int, *shape: int) -> dolfinx.fem.FunctionSpace:
+        return dolfinx.fem.functionspace(self.mesh, _element(degree, self.whole.dim, shape))
 
     def facets(self, chosen: Mask) -> Ints:
         """This rank's share of the `chosen` facets, as rows of cell and side."""
@@ -52,8 +51,11 @@ class DistributedMesh:
     def nodes_on(self, space: dolfinx.fem.FunctionSpace, chosen: Mask) -> Ints:
         """The owned and ghost nodes of `space` that lie on the `chosen` facets."""
         cells, sides = self.facets(chosen).T
-        facets = self.mesh.topology.connectivity(2, 1).array.reshape(-1, 3)[cells, sides]
-        nodes: Ints = dolfinx.fem.locate_dofs_topological(space, 1, np.sort(facets))
+        dim = self.whole.dim
+        facets = self.mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, dim + 1)[
+            cells, sides
+        ]
+        nodes: Ints = dolfinx.fem.locate_dofs_topological(space, dim - 1, np.sort(facets))
         return np.sort(nodes)
 
     def gather(self, space: dolfinx.fem.FunctionSpace, nodal: Floats) -> Piecewise:

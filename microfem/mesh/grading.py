@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from microfem.arrays import Floats, Ints, Mask, dot
-from microfem.geometry.plan import Plan
-from microfem.geometry.ports import WALLS
 from microfem.mesh.base import BaseMesh
-from microfem.mesh.triangles import Triangles, find_edges
+from microfem.mesh.keys import find
+from microfem.mesh.triangles import Triangles
 
 CORNER_RATIO = 0.25
 LAYER_RATIO = 0.25
@@ -21,7 +20,7 @@ LAYER_RATIO = 0.25
 class Grading:
     halvings: int
     """Of every edge."""
-    corner_cuts: int
+    corner_cuts: int | None
     """At a square re-entrant corner. Sharper corners get more, and milder ones fewer."""
     wall_layer: float
     """The thickness of the cells that touch a wall."""
@@ -29,12 +28,12 @@ class Grading:
 
 def graded(base: BaseMesh, grading: Grading) -> Triangles:
     boundary = base.boundary
-    walls = boundary.named(*WALLS)
+    walls = base.chip.solid(boundary)
     mesh = Triangles.whole(boundary.vertices, base.cells, boundary.edges)
     mesh = _part_walls(mesh, walls)
     for _ in range(grading.halvings):
         mesh = mesh.split(mesh.edges, 0.5)
-    cuts = _corner_cuts(boundary, walls, grading.corner_cuts)
+    cuts = _corner_cuts(base, walls, grading.corner_cuts)
     for done in range(cuts.max()):
         mesh = _cut_corners(mesh, boundary.edges[cuts > done, 1])
     return _wall_layers(mesh, walls, grading.wall_layer)
@@ -43,26 +42,28 @@ def graded(base: BaseMesh, grading: Grading) -> Triangles:
 def _part_walls(mesh: Triangles, walls: Mask) -> Triangles:
     """Bisect each edge that spans the fluid, so that a cell meets one stretch of boundary."""
     edges = mesh.edges
-    facet = find_edges(mesh.facets, edges)
+    facet = find(mesh.facets, edges)
     spans = (facet < 0) & np.isin(edges, mesh.facets).all(axis=1)
     whole_ports = (facet >= 0) & ~walls[facet] & np.isin(edges, mesh.facets[walls]).all(axis=1)
     return mesh.split(edges[spans | whole_ports], 0.5)
 
 
-def _corner_cuts(boundary: Plan, walls: Mask, at_square_corner: int) -> Ints:
+def _corner_cuts(base: BaseMesh, walls: Mask, at_square_corner: int | None) -> Ints:
     """How often to cut towards the last vertex of each facet.
 
     Through a thin gap the pressure near a corner of angle w goes as r^e, with e = pi/w between
     walls and pi/2w where a port meets a wall. One cut shrinks the error in energy there by
     CORNER_RATIO^2e, and that error vanishes where e is a whole number.
     """
-    after = boundary.following
+    if at_square_corner is None:
+        return np.zeros(len(walls), dtype=int)
+    boundary, after = base.boundary, base.boundary.following
     angles = np.pi - boundary.turns
     exponents = np.pi / np.maximum(angles, 0.1) / np.where(walls == walls[after], 1, 2)
     strengths = np.where(
         exponents < 2, (3 * (1 - exponents) * np.minimum(2 - exponents, 1)) ** 2, 0
     )
-    jumps = ~walls & ~walls[after] & (boundary.tags != boundary.tags[after])
+    jumps = base.jumps[boundary.tags, boundary.tags[after]]
     exponents, strengths = np.where(jumps, 0.5, exponents), np.where(jumps, 4, strengths)
     gain = at_square_corner * 4 / 3 - np.log(np.maximum(strengths, 1e-30)) / np.log(CORNER_RATIO)
     return np.asarray(np.maximum(np.rint(gain / (2 * exponents)), 0), dtype=int)
@@ -83,7 +84,7 @@ def _cut_corners(mesh: Triangles, corners: Ints) -> Triangles:
 def _wall_layers(mesh: Triangles, walls: Mask, thinnest: float) -> Triangles:
     """Cut the edges that leave a wall in a geometric progression."""
     facets = mesh.facets[walls[mesh.origins]]
-    if not len(facets):
+    if not len(facets) or thinnest == np.inf:
         return mesh
     rays = _leaving(mesh, facets)
     ratios = np.minimum(thinnest / _heights(mesh, facets, rays), 1)[:, None]

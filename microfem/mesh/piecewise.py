@@ -12,32 +12,45 @@ from microfem.arrays import Floats, Ints
 VARIANT = basix.LagrangeVariant.gll_warped
 
 
+SIMPLICES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
+
+
 @cache
-def lagrange(degree: int) -> Any:
-    return basix.create_element(basix.ElementFamily.P, basix.CellType.triangle, degree, VARIANT)
+def lagrange(degree: int, dim: int) -> Any:
+    return basix.create_element(basix.ElementFamily.P, SIMPLICES[dim], degree, VARIANT)
+
+
+@cache
+def faces(dim: int, of_dim: int) -> Ints:
+    """The vertices of each edge or facet of a cell. Facet k lies opposite vertex k."""
+    return np.array(basix.topology(SIMPLICES[dim])[of_dim])
+
+
+def corners(dim: int) -> Floats:
+    return np.eye(dim + 1, dim, -1)
 
 
 def barycentric(points: Floats) -> Floats:
-    """Of points on the reference triangle."""
+    """Of points on the reference cell."""
     return np.concatenate([1 - points.sum(axis=-1, keepdims=True), points], axis=-1)
 
 
-def lattice(intervals: int) -> Floats:
-    """Evenly spaced points on the reference triangle, its boundary included."""
-    i, j = np.triu_indices(intervals + 1)
-    return np.column_stack([j - i, i]) / intervals
+def lattice(intervals: int, dim: int) -> Floats:
+    """Evenly spaced points on the reference cell, its boundary included."""
+    steps = np.indices([intervals + 1] * dim).reshape(dim, -1).T
+    return np.asarray(steps[steps.sum(axis=1) <= intervals] / intervals)
 
 
-def triangle_rule(degree: int) -> tuple[Floats, Floats]:
-    points, weights = basix.make_quadrature(basix.CellType.triangle, degree)
+def quadrature(degree: int, dim: int) -> tuple[Floats, Floats]:
+    points, weights = basix.make_quadrature(SIMPLICES[dim], degree)
     return np.asarray(points), np.asarray(weights)
 
 
 @dataclass(frozen=True)
 class Piecewise:
-    """Lagrange polynomials on triangles.
+    """Lagrange polynomials on triangles or tetrahedra.
 
-    Reference `points` are either (point, 2), shared by the `cells`, or (cell, point, 2).
+    Reference `points` are either (point, axis), shared by the `cells`, or (cell, point, axis).
     """
 
     degree: int
@@ -59,5 +72,7 @@ class Piecewise:
         return type(self)(self.degree, self.nodal @ matrix.T)
 
     def _basis(self, points: Floats, order: int) -> Floats:
-        table = lagrange(self.degree).tabulate(order, np.ascontiguousarray(points).reshape(-1, 2))
+        dim = points.shape[-1]
+        flat = np.ascontiguousarray(points).reshape(-1, dim)
+        table = lagrange(self.degree, dim).tabulate(order, flat)
         return np.asarray(table.reshape(len(table), *points.shape[:-1], table.shape[2]))

@@ -24,12 +24,12 @@ class Run:
     left: Ints
 
 
-def cut_runs(plan: Plan, walls: Mask) -> tuple[Plan, list[Run]]:
+def cut_runs(plan: Plan, walls: Mask, seams: Plan | None) -> tuple[Plan, list[Run]]:
     """The plan with vertices along each run, and the runs."""
     edges: list[Ints] = [np.zeros(0, dtype=int)]
     fractions: list[Floats] = [np.zeros(0)]
     runs, count = [], len(plan.vertices)
-    for right, left, stations in _find(plan, walls):
+    for right, left, stations in _find(plan, walls, seams):
         for edge in (right, left):
             edges.append(np.full(len(stations), edge))
             along = dot(plan.chords[edge], stations - plan.starts[edge])
@@ -39,9 +39,9 @@ def cut_runs(plan: Plan, walls: Mask) -> tuple[Plan, list[Run]]:
     return plan.divide(np.concatenate(edges), np.concatenate(fractions))[0], runs
 
 
-def _find(plan: Plan, walls: Mask) -> Iterator[tuple[int, int, Points]]:
+def _find(plan: Plan, walls: Mask, seams: Plan | None) -> Iterator[tuple[int, int, Points]]:
     """Each run's two edges, and its stations on the first."""
-    fine, parents = plan.divide_arcs(np.radians(10))
+    fine, parents = (plan.join(seams) if seams else plan).divide_arcs(np.radians(10))
     tree = shapely.STRtree(fine.segments())
     lines = np.flatnonzero(walls & (plan.sweeps == 0))
     segments, directions = plan.segments()[lines], plan.tangents(0)
@@ -63,7 +63,7 @@ def _find(plan: Plan, walls: Mask) -> Iterator[tuple[int, int, Points]]:
         blocked = np.sort(dot(axis, fine.vertices[fine.edges[hits]] - origin), axis=1)
         for start, end in _clear_spans(low, high, blocked):
             if end - start >= SHORTEST * width:
-                yield right, left, origin + axis * _stations(start, end, width)
+                yield right, left, origin + axis * stations(start, end, 0.8 * width, MARGIN * width)
 
 
 def _clear_spans(low: float, high: float, blocked: Floats) -> Iterator[tuple[float, float]]:
@@ -73,9 +73,9 @@ def _clear_spans(low: float, high: float, blocked: Floats) -> Iterator[tuple[flo
     yield low, high
 
 
-def _stations(start: float, end: float, width: float) -> Floats:
+def stations(start: float, end: float, first: float, margin: float) -> Floats:
     """Steps that grow towards the middle, to follow a disturbance that decays at any rate."""
-    half = (end - start) / 2 - MARGIN * width
-    steps = int(np.ceil(np.log(1 + half * (GROWTH - 1) / (0.8 * width)) / np.log(GROWTH)))
-    out = MARGIN * width + half * (GROWTH ** np.arange(steps + 1) - 1) / (GROWTH**steps - 1)
+    half = (end - start) / 2 - margin
+    steps = int(np.ceil(np.log(1 + half * (GROWTH - 1) / first) / np.log(GROWTH)))
+    out = margin + half * (GROWTH ** np.arange(steps + 1) - 1) / (GROWTH**steps - 1)
     return np.concatenate([start + out, end - out[-2::-1]])

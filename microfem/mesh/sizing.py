@@ -37,6 +37,18 @@ def probe_cell_size(box: Box) -> float:
     return max(min(sides.real, sides.imag) / 6, max(sides.real, sides.imag) / 16, 0.1)
 
 
+def cut_seams(chip: Chip) -> Plan:
+    """The edges of the regions in facets. New vertices follow the plan's."""
+    if not chip.regions:
+        return chip.plan.select(np.zeros(0, dtype=int))
+    seams = chip.regions.seams
+    depths = np.minimum(*(np.diff(chip.regions.beside(seams, side))[:, 0] for side in (1, -1)))
+    pieces = np.maximum(
+        seams.lengths / np.minimum(PER_WIDTH, 4 * depths), abs(seams.sweeps) / LARGEST_SWEEP
+    )
+    return seams.divide_evenly(np.ceil(pieces - 1e-9).astype(int))[0] if len(pieces) else seams
+
+
 def cut_facets(chip: Chip, plan: Plan, fixed: Mask, most_unknowns: int) -> Facets:
     """Cut every edge of `plan` that is not `fixed`."""
     pieces, parents = plan.divide_arcs(LARGEST_SWEEP)

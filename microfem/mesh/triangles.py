@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from microfem.arrays import Floats, Ints, Mask, Points
+from microfem.mesh.keys import edges_of, find
 
 SIDES = np.array([[1, 2], [2, 0], [0, 1]])
 """Side k of a triangle lies opposite its vertex k."""
@@ -15,20 +16,6 @@ SIDES = np.array([[1, 2], [2, 0], [0, 1]])
 _ONE_CUT = [[0, 1, 3], [0, 3, 2]]
 _TWO_CUTS = ([[2, 4, 3], [0, 1, 3], [0, 3, 4]], [[2, 4, 3], [0, 1, 4], [1, 3, 4]])
 QUARTERS = [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]
-
-
-def edge_keys(edges: Ints) -> Ints:
-    """One number for each pair of vertices, whichever comes first."""
-    a, b = edges[..., 0].astype(np.int64), edges[..., 1].astype(np.int64)
-    return np.asarray((np.minimum(a, b) << 32) + np.maximum(a, b))
-
-
-def find_edges(known: Ints, wanted: Ints) -> Ints:
-    """The row of `known` that joins the same vertices as each of `wanted`, or -1."""
-    keys, sought = edge_keys(known), edge_keys(wanted)
-    order = np.argsort(keys)
-    rows = order[np.minimum(np.searchsorted(keys, sought, sorter=order), len(keys) - 1)]
-    return np.where(keys[rows] == sought, rows, -1)
 
 
 @dataclass(frozen=True)
@@ -52,8 +39,7 @@ class Triangles:
 
     @cached_property
     def edges(self) -> Ints:
-        keys = np.unique(edge_keys(self.cells[:, SIDES]))
-        return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+        return edges_of(self.cells)
 
     def split(self, edges: Ints, fractions: Floats | float) -> Self:
         """Cut distinct `edges` at `fractions` from their first vertex. New vertices come last."""
@@ -63,14 +49,14 @@ class Triangles:
         first, last = self.vertices[edges].T
         vertices = np.concatenate([self.vertices, first + t * (last - first)])
 
-        cuts = find_edges(edges, self.cells[:, SIDES])
+        cuts = find(edges, self.cells[:, SIDES])
         along = np.where(edges[cuts, 0] == self.cells[:, SIDES[:, 0]], t[cuts], 1 - t[cuts])
         ends = self.weights[:, SIDES]
         between = ends[:, :, 0] + along[..., None] * (ends[:, :, 1] - ends[:, :, 0])
         six = np.hstack([self.cells, len(self.vertices) + cuts])
         parents, children = _children(cuts >= 0, vertices[six])
 
-        facet_cuts = find_edges(edges, self.facets)
+        facet_cuts = find(edges, self.facets)
         cut = facet_cuts >= 0
         new = len(self.vertices) + facet_cuts[cut]
         halves = [
@@ -96,7 +82,7 @@ class Triangles:
         first, last = self.vertices[rays].T[..., None]
         vertices = np.concatenate([self.vertices, (first + marks * (last - first))[inner]])
 
-        sides = find_edges(rays, self.cells[:, SIDES])
+        sides = find(rays, self.cells[:, SIDES])
         layered = (sides >= 0).any(axis=1)
         pairs = sides[sides >= 0].reshape(-1, 2)
         ends = (rays[pairs][..., None] == self.cells[layered, None, None]) @ self.weights[
@@ -107,7 +93,7 @@ class Triangles:
         strips = chain[pairs].reshape(len(pairs), -1)[rows, corners]
         real = (strips != np.roll(strips, 1, axis=2)).all(axis=2)
 
-        ray_of = find_edges(rays, self.facets)
+        ray_of = find(rays, self.facets)
         cut = ray_of >= 0
         links = np.stack([chain[ray_of[cut], :-1], chain[ray_of[cut], 1:]], axis=2)
         backward = links[:, 0, 0] != self.facets[cut, 0]

@@ -1,46 +1,104 @@
-"""The force of the fluid on each wall."""
+"""The force and torque of the fluid on each wall, and the balance of energy."""
+
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from microfem.arrays import Floats
-from microfem.geometry.plan import PILLARS, WALL
+from microfem.case.boundary import PILLARS, WALL
+from microfem.metrics.hydraulics import NEAR_ZERO
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.readings import Reading, Readings
 from microfem.models.flow import Flow
+from microfem.models.motions import turning
+
+_SHARE = 0.1
+"""A force's least error, over the most that the change in the stress could have moved it."""
 
 
-def forces(sums: Integrals, energy_change: float) -> Readings:
-    """The force on `wall` is what balances the ports and pillars, so corners cannot spoil it."""
-    flow = sums.flow
-    above_datum = {name: _force(flow, name) for name in flow.wall_parts}
-    pushes = np.array([crossing.push for crossing in sums.crossings.values()])
-    above_datum[WALL] = pushes.sum(axis=0) - above_datum.get(PILLARS, 0)
-    areas = {name: _vector_area(flow, name) for name in (*flow.wall_parts, *flow.ports)}
-    areas[WALL] = -np.sum([areas.get(name, np.zeros(3)) for name in (*flow.ports, PILLARS)], axis=0)
-    port_force = sums.pressure_span * max(port.area for port in flow.ports.values())
+@dataclass(frozen=True)
+class _Load:
+    force: Floats
+    """Without the hydrostatic pressure."""
+    hydrostatic: Floats
+    torque: float
+    power: float
+    """That the wall puts into the fluid."""
+    gross: Floats
+    """The integrals of the magnitudes that make up the force and the torque."""
+
+    @classmethod
+    def of(cls, flow: Flow, name: str) -> Self:
+        case, totals = flow.drives.case, np.zeros(12)
+        condition = case.condition(name)
+        for at in flow.on(name):
+            # Without slip, the viscous stress has no normal part.
+            viscous = -at.traction if condition.slips else at.wall_shear
+            stress = at.pressure[:, None] * at.normals + viscous
+            arms = turning(case, name, at.positions) if condition.angular_velocity else 0
+            columns = [
+                stress,
+                flow.hydrostatic(at.positions)[:, None] * at.normals,
+                np.sum(stress * arms, axis=1),
+                -np.sum(at.wall_shear * at.velocity, axis=1),
+            ]
+            totals += at.integral(np.column_stack([*columns, abs(stress), abs(columns[2])]))
+        return cls(totals[:3], totals[3:6], float(totals[6]), float(totals[7]), totals[8:])
+
+
+def forces(sums: Integrals, change: Flow | None, energy_change: float) -> Readings:
+    """A force reads the gradient at a boundary, and settles later than a flow rate."""
+    flow, body, case = sums.flow, sums.body, sums.case
+    apart = [name for name in body.walls if name == PILLARS or body.chip.is_mirror(name)]
+    loads = {name: _Load.of(flow, name) for name in body.walls}
+    moved = {n: _Load.of(change, n).gross if change else np.zeros(4) for n in body.walls}
+    moved[WALL] = sum((moved[name] for name in apart), np.zeros(4))
+    power = sum(each.power for each in loads.values())
+    power += sum(each.power for each in sums.crossings.values())
+    whole = _whole_wall(sums, {name: loads[name] for name in apart})
+    parts = {n: load for n, load in loads.items() if n != WALL and not body.chip.is_mirror(n)}
+    area = max([body.typical_duct[0], *(port.area for port in body.openings.values())])
     readings: Readings = {}
-    for name in (WALL, *flow.wall_parts):
-        force = above_datum[name]
-        in_plane = max(float(np.linalg.norm(force[:2])), port_force)
-        scales = (in_plane, in_plane, max(abs(force[2]), in_plane))
-        for axis, value, scale in zip("xyz", force + flow.datum * areas[name], scales, strict=True):
-            # A force reads the gradient at a boundary, and settles later than a flow rate.
-            unsettled = energy_change * scale
-            readings["forces", name, axis] = Reading(float(value), "N", scale, unsettled)
+    for name, load in {WALL: whole, **parts}.items():
+        singular = body.singular & ({*body.openings, *apart} if name == WALL else {name})
+        in_plane = max(float(np.linalg.norm(load.force[:2])), sums.pressure_span * area)
+        scales = (in_plane, in_plane, max(abs(load.force[2]), in_plane))
+        for k, (value, scale) in enumerate(zip(load.force + load.hydrostatic, scales, strict=True)):
+            floor = max(energy_change * scale, _SHARE * moved[name][k])
+            # Only a plane flow is cheap enough to refine for a force that few will read.
+            judged = float(np.linalg.norm(load.force)) if case.is_plane and name == PILLARS else 0
+            yardstick = judged and max(judged, NEAR_ZERO * scale)
+            reading = Reading(float(value), "N", float(scale), float(floor), yardstick)
+            readings["forces", name, "xyz"[k]] = None if singular else reading
+    for name, load in loads.items():
+        if (rate := case.condition(name).angular_velocity) and name not in body.singular:
+            scale = max(abs(load.torque), NEAR_ZERO * sums.bulk.dissipation / abs(rate))
+            floor = (
+                max(energy_change * scale, _SHARE * _Load.of(change, name).gross[3])
+                if change
+                else 0
+            )
+            readings["torques", name] = Reading(load.torque, "N m", scale, floor, scale)
+    if sums.bulk.dissipation and not (case.time or body.singular):
+        imbalance = power / sums.bulk.dissipation - 1
+        readings["energy_imbalance",] = Reading(imbalance, "1", 1, energy_change)
     return readings
 
 
-def _force(flow: Flow, name: str) -> Floats:
-    """With no slip, the viscous stress is tangential and has no transposed part."""
-    total = np.zeros(3)
-    for at in flow.on(name):
-        total += at.integral(
-            at.pressure[:, None] * at.normals + flow.viscosity * at.wall_shear_rate
-        )
-    return total
-
-
-def _vector_area(flow: Flow, name: str) -> Floats:
-    if not flow.datum:
-        return np.zeros(3)
-    return np.asarray(np.sum([at.integral(at.normals) for at in flow.on(name)], axis=0))
+def _whole_wall(sums: Integrals, apart: dict[str, _Load]) -> _Load:
+    """What balances the ports, the pillars and the fluid's inertia, so corners cannot spoil it."""
+    flow, density = sums.flow, sums.flow.drives.fluid.density
+    force = sum((crossing.push for crossing in sums.crossings.values()), np.zeros(3))
+    hydrostatic = density * sums.bulk.volume * np.array(sums.case.gravity_vector)
+    for name in sums.crossings:
+        for at in flow.on(name):
+            hydrostatic -= at.integral(flow.hydrostatic(at.positions)[:, None] * at.normals)
+    for load in apart.values():
+        force, hydrostatic = force - load.force, hydrostatic - load.hydrostatic
+    if flow.acceleration:
+        rates = replace(flow, velocity=flow.acceleration)
+        for sites in flow.space.inside():
+            momentum = np.asarray(sites.weights)[..., None] * rates.values(sites)[0]
+            force -= density * momentum.sum(axis=(0, 1, 2)) / flow.drives.scales.time
+    return _Load(force, hydrostatic, 0.0, 0.0, np.zeros(4))

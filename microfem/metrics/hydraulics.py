@@ -1,9 +1,10 @@
 """Flow rates, pressures, resistance, and what follows from them."""
 
+import math
+from collections.abc import Mapping
+
 import numpy as np
 
-from microfem.case.case import Case
-from microfem.case.shapes import Channel
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.readings import ROUND_OFF, Reading, Readings
 
@@ -13,7 +14,14 @@ CV_SHARE = 0.1
 """The absolute error allowed in a coefficient of variation, over the tolerance."""
 
 
-def hydraulics(case: Case, sums: Integrals, volume: float, unsettled: float) -> Readings:
+def flow_shares(sums: Integrals) -> dict[str, float]:
+    """Each port's inflow over the total: its weight in the pressure drop."""
+    if sums.inflow > ROUND_OFF * sums.flow_scale:
+        return {name: each.inflow / sums.inflow for name, each in sums.crossings.items()}
+    return {"inlet": 1, "outlet": -1} if sums.crossings.keys() == {"inlet", "outlet"} else {}
+
+
+def hydraulics(sums: Integrals, shares: Mapping[str, float], unsettled: float) -> Readings:
     """`unsettled` is the least error of an integral result, as a share of its scale."""
 
     def reading(
@@ -22,55 +30,54 @@ def hydraulics(case: Case, sums: Integrals, volume: float, unsettled: float) -> 
         scale = scale or abs(value)
         return Reading(value, unit, scale, unsettled * scale, yardstick)
 
-    flow, inflow, span = sums.flow, sums.inflow, sums.pressure_span
-    flows = np.array([crossing.inflow for crossing in sums.crossings.values()])
-    pressures = np.array([port.pressure for port in flow.ports.values()])
-    drop = float(flows @ pressures / inflow) if inflow else 0.0
-    judged_drop = max(abs(drop), NEAR_ZERO * span)
+    flow, case, span, scale = sums.flow, sums.case, sums.pressure_span, sums.flow_scale
+    flows = {name: crossing.inflow for name, crossing in sums.crossings.items()}
+    stirred = scale > sums.inflow
     readings: Readings = {
-        ("flow_rate",): reading(inflow, "m^3/s", yardstick=inflow),
-        ("pressure_drop",): reading(drop, "Pa", span, judged_drop),
-        ("dissipation",): reading(sums.bulk.dissipation, "W"),
-        ("reynolds",): reading(sums.port_reynolds(case.fluid.properties.density), "1"),
+        ("mean_speed",): reading(sums.bulk.mean_speed, "m/s", 0, stirred * sums.bulk.mean_speed),
+        ("dissipation",): None if sums.body.singular else reading(sums.bulk.dissipation, "W"),
+        ("reynolds",): reading(sums.port_reynolds, "1") if flows else None,
     }
-    for name, port_flow, pressure in zip(
-        flow.ports, flows.tolist(), pressures.tolist(), strict=True
-    ):
-        held = case.boundary[name].pressure
+    heads = {n: float(flow.hydrostatic(port.centroid)) for n, port in sums.body.openings.items()}
+    for name, pressure in flow.port_pressures.items():
+        held = case.boundary[name].pressure is not None
         readings["ports", name, "pressure"] = (
-            reading(flow.datum + pressure, "Pa", span, span)
-            if held is None
-            else Reading(held, "Pa", 0)
+            Reading(_tidy(heads[name], pressure), "Pa", 0)
+            if held
+            else reading(heads[name] + pressure, "Pa", span, span)
         )
-        readings["ports", name, "flow_rate"] = reading(port_flow, "m^3/s", inflow, inflow)
-    ratios = (
-        "resistance",
-        "mass_imbalance",
-        "mean_residence_time",
-        "outlet_cv",
-        "friction_reynolds",
-    )
-    readings |= {(key,): None for key in ratios}
-    if not inflow:
+        readings["ports", name, "flow_rate"] = reading(flows[name], "m^3/s", scale, scale)
+    inflow = math.fsum(flows[name] for name, share in shares.items() if share > 0)
+    readings["flow_rate",] = reading(inflow, "m^3/s", scale, scale)
+    if not shares:
         return readings
 
-    readings["resistance",] = reading(
-        drop / inflow, "Pa s/m^3", span / inflow, judged_drop / inflow
-    )
-    readings["mass_imbalance",] = reading(float(flows.sum()) / inflow, "1", 1)
-    readings["mean_residence_time",] = reading(volume / inflow, "s")
-    outlets = -flows[flows < -ROUND_OFF * inflow]
+    loss = sum(share * flow.port_pressures[name] for name, share in shares.items())
+    level = next(iter(heads.values()))
+    drop = loss + sum(share * (heads[name] - level) for name, share in shares.items())
+    judged_loss = max(abs(loss), NEAR_ZERO * span)
+    readings["pressure_drop",] = reading(drop, "Pa", span, max(abs(drop), NEAR_ZERO * span))
+    if case.gravity:
+        weight = flow.drives.fluid.density * case.gravity.acceleration
+        readings["head_loss",] = reading(loss / weight, "m", span / weight, judged_loss / weight)
+    if abs(inflow) <= ROUND_OFF * scale:
+        return readings
+
+    through, amplified = abs(inflow), scale / abs(inflow)
+    size = max(span, abs(loss) * amplified) / through
+    readings["resistance",] = reading(loss / inflow, "Pa s/m^3", size, judged_loss / through)
+    readings["mass_imbalance",] = reading(sum(flows.values()) / through, "1", amplified)
+    residence = sums.body.volume / through
+    readings["mean_residence_time",] = reading(residence, "s", residence * amplified)
+    outlets = -np.array([flows[name] for name, share in shares.items() if share < -ROUND_OFF])
     if len(outlets) > 1:
-        readings["outlet_cv",] = reading(float(outlets.std() / outlets.mean()), "1", 1, CV_SHARE)
-    if is_plain_duct(case):
-        assert isinstance(case.geometry, Channel)
-        port = flow.ports["inlet"]
-        gradient = drop / case.geometry.length
-        friction = 2 * port.hydraulic_diameter**2 * gradient * port.area / (flow.viscosity * inflow)
-        readings["friction_reynolds",] = reading(friction, "1")
+        readings["outlet_cv",] = reading(
+            float(outlets.std() / abs(outlets.mean())), "1", 1, CV_SHARE
+        )
     return readings
 
 
-def is_plain_duct(case: Case) -> bool:
-    """A channel with a port at each end and no other, so that its flow is developed throughout."""
-    return isinstance(case.geometry, Channel) and not any(p.at for p in case.boundary.values())
+def _tidy(head: float, rest: float) -> float:
+    """The sum without its round-off, since it is a pressure that the user gave."""
+    total = head + rest
+    return 0.0 if abs(total) < 1e-12 * abs(head) else float(f"{total:.12g}")

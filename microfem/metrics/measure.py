@@ -1,48 +1,76 @@
 """All the results of one level, and their errors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
-from microfem.case.case import Case
+from microfem.metrics.ducts import Developed, duct, entrance
 from microfem.metrics.forces import forces
-from microfem.metrics.hydraulics import hydraulics
+from microfem.metrics.hydraulics import flow_shares, hydraulics
 from microfem.metrics.integrals import Bulk, Integrals
-from microfem.metrics.probes import UNSETTLED_SHARE, probe
-from microfem.metrics.readings import Key, Readings, level_error
+from microfem.metrics.points import line, point, profile
+from microfem.metrics.probes import region
+from microfem.metrics.readings import UNSETTLED_SHARE, Key, Readings, Table, level_error
+from microfem.metrics.recirculation import recirculation
 from microfem.metrics.validity import validity_warnings
 from microfem.models.flow import Flow
+
+
+def instant(
+    sums: Integrals, shares: Mapping[str, float], change: Flow | None, unsettled: float
+) -> Readings:
+    """The results that have meaning at any time."""
+    readings = hydraulics(sums, shares, UNSETTLED_SHARE * unsettled)
+    for name, probe in sums.case.probe.items():
+        if probe.center:
+            readings |= region(name, sums, change)
+        else:
+            readings |= (point if probe.at else line)(name, probe, sums, change)
+    return readings | forces(sums, change, unsettled)
 
 
 @dataclass(frozen=True)
 class Measurement:
     readings: Readings
     warnings: tuple[str, ...]
+    profiles: dict[str, Table] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, case: Case, volume: float, flow: Flow, change: Flow | None) -> Self:
+    def of(
+        cls,
+        flow: Flow,
+        change: Flow | None,
+        *,
+        shares: Mapping[str, float] | None = None,
+        developed: Developed | None = None,
+    ) -> Self:
         """`change` is the flow less the level before's."""
-        sums = Integrals.of(flow)
-        energy = Bulk.of(change).dissipation / (sums.bulk.dissipation or 1) if change else 0.0
-        readings = hydraulics(case, sums, volume, UNSETTLED_SHARE * energy)
-        for name in case.probe:
-            readings |= probe(name, sums, change)
-        readings |= forces(sums, energy)
-        return cls(readings, tuple(validity_warnings(case, sums, energy)))
+        sums, case = Integrals.of(flow), flow.drives.case
+        unsettled = _relative_size(change, sums) if change else 0.0
+        readings = instant(sums, shares or flow_shares(sums), change, unsettled)
+        if case.is_duct:
+            readings |= duct(sums, readings, change)
+        if developed:
+            readings |= entrance(sums, readings, change, developed)
+        if flow.inertia or not flow.space.body.caps:
+            readings |= recirculation(sums, change)
+        warnings = tuple(validity_warnings(sums, readings, unsettled))
+        lines = {name: probe for name, probe in case.probe.items() if probe.start}
+        return cls(readings, warnings, {n: profile(p, sums, change) for n, p in lines.items()})
 
     def errors(self, coarse: "Measurement") -> dict[Key, float]:
         """Of each result that both levels define."""
         return {
             key: level_error(fine, before)
             for key, fine in self.readings.items()
-            if fine and (before := coarse.readings[key])
+            if fine and (before := coarse.readings.get(key))
         }
 
     def differences(self, other: "Measurement") -> dict[Key, float]:
         return {
             key: abs(mine.value - theirs.value)
             for key, mine in self.readings.items()
-            if mine and (theirs := other.readings[key])
+            if mine and (theirs := other.readings.get(key))
         }
 
     def worst(self, errors: Mapping[Key, float]) -> tuple[float, Key]:
@@ -53,3 +81,11 @@ class Measurement:
             if reading and reading.yardstick
         ]
         return max(shares, default=(0.0, ()))
+
+
+def _relative_size(change: Flow, sums: Integrals) -> float:
+    """In dissipation, to which integral results answer; in speed, where that is infinite."""
+    moved, bulk = Bulk.of(change), sums.bulk
+    if sums.body.singular:
+        return float((moved.mean_square_speed / (bulk.mean_square_speed or 1)) ** 0.5)
+    return moved.dissipation / (bulk.dissipation or 1)

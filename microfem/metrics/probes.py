@@ -1,22 +1,20 @@
-"""Speed, uniformity and floor shear over a probe."""
+"""Speed, uniformity and floor shear over a region of the plan."""
 
 import numpy as np
 
 from microfem.arrays import Floats
 from microfem.metrics.hydraulics import CV_SHARE, NEAR_ZERO
 from microfem.metrics.integrals import Integrals
-from microfem.metrics.readings import Reading, Readings
+from microfem.metrics.readings import UNSETTLED_SHARE, Reading, Readings
+from microfem.models.averaging import over
 from microfem.models.flow import Flow
 
-UNSETTLED_SHARE = 0.25
-"""A result's least error, over the most that the change in the field could have moved it."""
 
-
-def probe(name: str, sums: Integrals, change: Flow | None) -> Readings:
+def region(name: str, sums: Integrals, change: Flow | None) -> Readings:
     """`change` is the flow less the level before's."""
     flow = sums.flow
-    now = flow.over(name)
-    moved = change.over(name) if change else now
+    now = over(flow, name)
+    moved = over(change, name) if change else now
     share = UNSETTLED_SHARE if change else 0
 
     def size_and_shift(vectors: Floats, steps: Floats) -> tuple[Floats, Floats]:
@@ -31,7 +29,8 @@ def probe(name: str, sums: Integrals, change: Flow | None) -> Readings:
 
     speeds, shifts = size_and_shift(now.mean_velocity, moved.mean_velocity)
     speed = mean_of(speeds, shifts, "m/s", sums.bulk.mean_speed)
-    shear_scale = 6 * flow.viscosity * sums.bulk.mean_speed / flow.depth
+    depth = sums.body.chip.depth * sums.body.length
+    shear_scale = 6 * flow.drives.scales.viscosity * sums.bulk.mean_speed / depth
     shear = mean_of(*size_and_shift(now.floor_shear, moved.floor_shear), "Pa", shear_scale)
     cv = spread = None
     # Where the speed is lost in its own error, so is any ratio to it.
@@ -49,5 +48,6 @@ def probe(name: str, sums: Integrals, change: Flow | None) -> Readings:
             now.deviation(speeds), now.deviation(shifts), CV_SHARE * speed.yardstick / speed.value
         )
         spread = ratio(float(np.ptp(speeds)), float(np.ptp(shifts)), None)
-    results = {"mean_speed": speed, "speed_cv": cv, "speed_range": spread, "floor_shear": shear}
+    results = {"mean_speed": speed, "speed_cv": cv, "speed_range": spread}
+    results["floor_shear"] = None if sums.case.is_plane else shear
     return {("probes", name, key): reading for key, reading in results.items()}

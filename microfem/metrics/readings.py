@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 
+from microfem.arrays import Floats
+
 type Key = tuple[str, ...]
 """A result's path in results.json."""
+type Table = dict[str, Floats]
+"""Columns by their header."""
 
 ROUND_OFF = 1e-8
 """Of a result's scale: what the linear and Newton solves leave."""
+UNSETTLED_SHARE = 0.25
+"""A result's least error, over the most that the change in the field could have moved it."""
 SLOWEST = 0.8
 """The largest share of its error that a level is taken to leave."""
 
@@ -21,6 +27,10 @@ class Reading:
     """A least error, from a norm of the change in the field, which cannot cancel by chance."""
     yardstick: float | None = None
     """What the tolerance is a share of. None if the result does not drive refinement."""
+
+    def times(self, factor: float, unit: str) -> "Reading":
+        """A result that follows from this one by a positive factor."""
+        return Reading(self.value * factor, unit, self.scale * factor, self.unsettled * factor)
 
 
 type Readings = dict[Key, Reading | None]
@@ -45,6 +55,10 @@ class Estimate:
     def __getitem__(self, key: str) -> float | str | None:
         """So that a result can be indexed like results.json."""
         return {"value": self.value, "error": self.error, "unit": self.unit}[key]
+
+
+def with_error(key: str, unit: str, values: Floats, errors: Floats) -> Table:
+    return {f"{key} [{unit}]": values, f"{key} error [{unit}]": errors}
 
 
 def level_error(fine: Reading, coarse: Reading) -> float:

@@ -1,78 +1,128 @@
 """Plain warnings for where the equations, or the conditions on the ports, stop holding."""
 
+import math
 from collections.abc import Iterator
 
-from microfem.case.case import Case
 from microfem.case.display import lab_text, length_text
 from microfem.case.fluid import ATMOSPHERE
-from microfem.metrics.hydraulics import is_plain_duct
 from microfem.metrics.integrals import Integrals
-from microfem.physics.ducts import LAMINAR_LIMIT, hydraulic_diameter
+from microfem.metrics.readings import Readings
+from microfem.models.views import Layered
+from microfem.physics.ducts import LAMINAR_LIMIT, hydraulic_diameter, rectangle_resistance
 
 STEADY_LIMIT = 140
 """The Reynolds number at which flow in a T-mixer loses its symmetry about the mid-plane."""
+STEADY_LIMIT_IN_2D = 700
+SHEDDING_LIMIT = 47
+"""On a cylinder's diameter."""
 UNDEVELOPED = 0.003
 """Excess of the squared shear across a port over developed flow's: about 5 % in the profile."""
 SOUND_SPEED, MEAN_FREE_PATH = 340.0, 68e-9
 """Of air in a room."""
-FEW_MOLECULES = 10e-9
+FEW_MOLECULES, FEW_CELLS = 10e-9, 300e-6
+
+TRY_UNSTEADY = "Add a [time] table to solve it as unsteady."
 
 
-def validity_warnings(case: Case, sums: Integrals, energy_change: float) -> Iterator[str]:
-    if not sums.inflow:
-        yield "Nothing drives a flow: no pump runs, and the pressures are equal."
+def validity_warnings(sums: Integrals, readings: Readings, unsettled: float) -> Iterator[str]:
+    case = sums.case
+    if sums.flow.drives.at_rest:
+        yield "Nothing drives a flow: no pump runs, no wall moves, and the pressures balance."
         return
-    yield from _inertia(case, sums)
-    yield from _ports(sums, energy_change)
-    yield from _holes(case, sums)
-    yield from _gas(case, sums) if case.fluid.is_gas else _liquid(sums)
+    yield from inertia_warnings(sums)
+    if not case.time:
+        yield from _entrance(sums, readings) if case.is_duct else _ports(sums, unsettled)
+    yield from _holes(sums)
+    yield from _gas(sums) if case.fluid.is_gas else _liquid(sums)
+    imbalance = readings.get(("energy_imbalance",))
+    if imbalance and abs(imbalance.value) > max(0.02, 2 * case.solver.tolerance, 10 * unsettled):
+        yield (
+            f"The dissipation and the work done on the fluid differ by {abs(imbalance.value):.1%}. "
+            "Treat the forces and the dissipation with care, and try a tighter tolerance."
+        )
 
 
-def highest_reynolds(case: Case, sums: Integrals) -> float:
+def highest_reynolds(sums: Integrals) -> float:
     """At a port, or about that at the fastest place, taken as a duct that carries all the flow."""
-    flow, density = sums.flow, case.fluid.properties.density
-    speed = sums.bulk.peak_speed / 2.1  # Peak over mean speed is highest in a square duct.
-    diameter = hydraulic_diameter(sums.inflow / (speed * flow.depth), flow.depth)
-    return max(sums.port_reynolds(density), density * speed * diameter / flow.viscosity)
+    body, speed = sums.body, sums.bulk.peak_speed / 2.1  # Peak over mean in a square duct.
+    if sums.case.is_parallel and not any(wall.moves for wall in sums.case.walls.values()):
+        return sums.port_reynolds
+    area = sums.flow_scale / (speed or 1)
+    if body.drawing == "section" or sums.case.is_duct:
+        diameter = body.typical_duct[1]
+    elif body.drawing == "meridian":
+        diameter = math.sqrt(4 * area / math.pi)
+    else:
+        depth = body.chip.depth * body.length
+        diameter = 2 * area if sums.case.is_plane else hydraulic_diameter(area / depth, depth)
+    return max(sums.port_reynolds, sums.reynolds(speed, diameter) if diameter else 0)
 
 
-def _inertia(case: Case, sums: Integrals) -> Iterator[str]:
-    reynolds = highest_reynolds(case, sums)
+def inertia_warnings(sums: Integrals) -> Iterator[str]:
+    case, reynolds = sums.case, highest_reynolds(sums)
+    reaches = f"The Reynolds number reaches about {float(f'{reynolds:.3g}'):g}"
+    unsteady = "" if case.time or case.is_duct else f" {TRY_UNSTEADY}"
     if reynolds > LAMINAR_LIMIT:
         yield (
-            f"The Reynolds number reaches about {reynolds:.0f}, so the real flow is probably "
-            "turbulent. These results are for laminar flow, and understate its resistance."
+            f"{reaches}, so the real flow is probably turbulent. These results are for laminar "
+            f"flow, and understate its resistance.{unsteady}"
         )
-    if is_plain_duct(case):
+    if case.is_parallel:
         return
     if case.solver.inertia is False and reynolds > 1:
         yield (
-            f"Inertia is switched off, though the Reynolds number reaches about {reynolds:.3g}. "
-            'The error bars leave its effect out; solver.inertia = "auto" measures it.'
+            f"Inertia is switched off. {reaches}, and the error bars leave its effect out; "
+            'solver.inertia = "auto" measures it.'
         )
-    elif STEADY_LIMIT < reynolds <= LAMINAR_LIMIT:
+    elif case.is_duct and not any(wall.angular_velocity for wall in case.walls.values()):
+        return
+    elif case.is_plane and not case.time and (wake := _wake_reynolds(sums)) > SHEDDING_LIMIT:
         yield (
-            f"The Reynolds number reaches about {reynolds:.0f}. These results take the flow to be "
-            f"steady and symmetric between floor and lid; above about {STEADY_LIMIT}, flow at "
-            "junctions, sharp bends and pillars may be neither."
+            f"A pillar's Reynolds number is about {wake:.0f}. These results are for a steady flow, "
+            f"but above about {SHEDDING_LIMIT} a cylinder sheds vortices. {TRY_UNSTEADY}"
+        )
+    else:
+        in_2d = case.is_plane or (sums.body.drawing == "meridian" and not case.is_duct)
+        limit = STEADY_LIMIT_IN_2D if in_2d else STEADY_LIMIT
+        assumed = [] if case.time else ["steady"]
+        assumed += ["two-dimensional"] if sums.flow.space.mesh.dim == 2 else []
+        if isinstance(sums.flow.space.view, Layered):
+            assumed[-1] = "symmetric between floor and lid"
+        if assumed and limit < reynolds <= LAMINAR_LIMIT:
+            yield (
+                f"{reaches}. These results take the flow to be {' and '.join(assumed)}; above "
+                f"about {limit}, flow at junctions, bends and obstacles may not be.{unsteady}"
+            )
+
+
+def _wake_reynolds(sums: Integrals) -> float:
+    radius = max((pillar[2] for pillar in getattr(sums.case.geometry, "pillars", ())), default=0)
+    return sums.reynolds(sums.bulk.mean_speed, 2 * radius) if radius else 0
+
+
+def _entrance(sums: Integrals, readings: Readings) -> Iterator[str]:
+    case = sums.case
+    if case.boundary["inlet"].profile == "uniform" and not readings.get(("development_length",)):
+        yield (
+            "The flow has not developed by the outlet, so there is no development length, and the "
+            "entrance loss is only the part within this duct."
         )
 
 
-def _ports(sums: Integrals, energy_change: float) -> Iterator[str]:
-    for name, port in sums.flow.ports.items():
-        crossing = sums.crossings[name]
+def _ports(sums: Integrals, unsettled: float) -> Iterator[str]:
+    for name, crossing in sums.crossings.items():
         gross = abs(crossing.inflow) + 2 * crossing.reverse_flow
-        if gross < 0.01 * sums.inflow / len(sums.crossings):
+        if gross <= 0.01 * sums.flow_scale / len(sums.crossings):
             continue
-        if crossing.reverse_flow > 0.005 * gross:
+        if crossing.reverse_flow > 0.005 * gross and sums.flow_scale == sums.inflow:
             yield (
                 f"Fluid crosses port '{name}' in both directions, so the port cuts through an "
                 "eddy or a jet. The results depend on what lies beyond it. Move it further from "
                 "the bend, junction or narrow channel that causes this."
             )
-        elif port.developed_resistance:
-            excess = crossing.shear_squared / (port.developed_resistance * crossing.inflow**2) - 1
-            if excess > UNDEVELOPED + 2 * energy_change:
+        elif resistance := _developed_resistance(sums, name):
+            excess = crossing.shear_squared / (resistance * crossing.inflow**2) - 1
+            if excess > UNDEVELOPED + 2 * unsettled:
                 yield (
                     f"Port '{name}' is too close to a bend, an obstacle or a change of width: the "
                     "flow there is not developed. The results hold for an even pressure across "
@@ -80,10 +130,21 @@ def _ports(sums: Integrals, energy_change: float) -> Iterator[str]:
                 )
 
 
-def _holes(case: Case, sums: Integrals) -> Iterator[str]:
-    for name, port in sums.flow.ports.items():
-        head = case.fluid.properties.density * (sums.crossings[name].inflow / port.area) ** 2 / 2
-        if case.boundary[name].diameter and head > 0.01 * sums.pressure_span:
+def _developed_resistance(sums: Integrals, name: str) -> float | None:
+    """Of a duct with the port's section, per unit of length and viscosity, if that is known."""
+    case, port = sums.case, sums.body.openings[name]
+    plain = not (sums.flow.drives.whole_stress or any(wall.moves for wall in case.walls.values()))
+    if not plain or port.inward is None or case.boundary[name].has_profile:
+        return None
+    if not port.sides:
+        return 8 * math.pi / port.area**2
+    return 12 / port.area**3 if case.is_plane else rectangle_resistance(*port.sides)
+
+
+def _holes(sums: Integrals) -> Iterator[str]:
+    for name, port in sums.body.openings.items():
+        head = sums.flow.drives.fluid.density * (sums.crossings[name].inflow / port.area) ** 2 / 2
+        if sums.case.boundary[name].diameter and head > 0.01 * sums.pressure_span:
             yield (
                 f"Fluid crosses the rim of hole '{name}' with a dynamic pressure of "
                 f"{lab_text(head, 'Pa', 2)}. The results stop at the rim, and leave out a loss of "
@@ -91,10 +152,8 @@ def _holes(case: Case, sums: Integrals) -> Iterator[str]:
             )
 
 
-def _gas(case: Case, sums: Integrals) -> Iterator[str]:
-    flow = sums.flow
-    furthest = max(abs(flow.datum + port.pressure) for port in flow.ports.values())
-    compression = sums.pressure_span / ATMOSPHERE
+def _gas(sums: Integrals) -> Iterator[str]:
+    case, compression = sums.case, sums.pressure_span / ATMOSPHERE
     if compression / 2 > min(case.solver.tolerance, 0.02):
         change = lab_text(sums.pressure_span, "Pa", 3)
         yield (
@@ -102,7 +161,7 @@ def _gas(case: Case, sums: Integrals) -> Iterator[str]:
             f"which is {100 * compression:.3g} % of an atmosphere. These results are for constant "
             "density, and the error bars leave that out."
         )
-    elif furthest > 0.1 * ATMOSPHERE and case.fluid.density is None:
+    elif max(map(abs, _gauge_pressures(sums))) > 0.1 * ATMOSPHERE and case.fluid.density is None:
         yield (
             "The gas would be compressed or rarefied at these gauge pressures, but its density is "
             "taken at one atmosphere. Give fluid.density."
@@ -113,25 +172,38 @@ def _gas(case: Case, sums: Integrals) -> Iterator[str]:
             "compressed. These results are for constant density."
         )
     gap = _narrowest(sums)
-    if (slip := 6 * MEAN_FREE_PATH / gap) > max(case.solver.tolerance, 0.01):
+    slips = any(wall.slip_length for wall in case.walls.values())
+    if (slip := 6 * MEAN_FREE_PATH / gap) > max(case.solver.tolerance, 0.01) and not slips:
         yield (
             f"A gas slips along the walls of a gap of {length_text(gap)}, which adds roughly "
-            f"{float(f'{100 * slip:.2g}'):g} % to its flow. These results are for no slip."
+            f"{float(f'{100 * slip:.2g}'):g} % to its flow. These results are for no slip; give "
+            "boundary.wall a slip_length of about the mean free path."
         )
 
 
 def _liquid(sums: Integrals) -> Iterator[str]:
-    flow = sums.flow
-    lowest = flow.datum + min(port.pressure for port in flow.ports.values())
-    if lowest < -0.95 * ATMOSPHERE:
+    if (lowest := min(_gauge_pressures(sums))) < -0.95 * ATMOSPHERE:
         yield (
             f"The pressure falls to {lab_text(lowest, 'Pa', 3)}. Measured from the atmosphere, "
             "that is a vacuum, in which the liquid would boil or give off bubbles."
         )
     if (gap := _narrowest(sums)) < FEW_MOLECULES:
         yield f"A gap of {length_text(gap)} is too few molecules wide for a continuum model."
+    elif sums.case.fluid.name == "blood" and gap < FEW_CELLS:
+        yield (
+            f"In a gap of {length_text(gap)}, red cells leave the walls and blood flows more "
+            "easily than its bulk viscosity says. These results leave that out."
+        )
+
+
+def _gauge_pressures(sums: Integrals) -> list[float]:
+    flow, ports = sums.flow, sums.body.openings
+    return [
+        p + float(flow.hydrostatic(ports[n].centroid)) for n, p in flow.port_pressures.items()
+    ] or [0]
 
 
 def _narrowest(sums: Integrals) -> float:
-    depth = sums.flow.depth
-    return min(depth, *(port.area / depth for port in sums.flow.ports.values()))
+    ports = sums.body.openings.values()
+    gaps = [min(port.sides or [port.hydraulic_diameter]) for port in ports]
+    return min(gaps, default=sums.body.typical_duct[1])

@@ -1,65 +1,114 @@
-"""The ladder of discretisations that the layered model climbs."""
+"""The ladder of discretisations that each model climbs.
+
+Each level improves the degree or size, the modes, the corners, the walls and the arcs at once.
+These errors have opposite signs. Left alone, one would hide behind the change in another.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from microfem.geometry.chip import Chip
-from microfem.mesh.base import BaseMesh
+from microfem.case.boundary import FLOOR
+from microfem.geometry.body import Body
+from microfem.mesh.base import BaseMesh, base_mesh
 from microfem.mesh.curved import CurvedMesh
 from microfem.mesh.grading import Grading, graded
+from microfem.mesh.solids import Solid
+from microfem.models.motions import turns_about_x
+from microfem.models.space import Space
+from microfem.models.views import Axisymmetric, Layered, Planar, Section, View
 from microfem.parallel import Comm, on_root
 from microfem.physics.modes import DepthModes
 
-HIGHEST_DEGREE = 6
 LEVELS = 7
+LARGEST_DIRECT = 150_000
+"""Unknowns of a volume. MUMPS's work grows as their square."""
 
 
 @dataclass(frozen=True)
 class Level:
-    mesh: CurvedMesh
-    modes: DepthModes
+    number: int
+    space: Space
 
     @property
     def unknowns(self) -> int:
-        mesh, modes = self.mesh, self.modes
-        velocity = mesh.node_count(mesh.degree) * modes.fields
-        return velocity + mesh.node_count(mesh.degree - 1) * modes.count
+        mesh, view = self.space.mesh, self.space.view
+        velocity = mesh.node_count(mesh.degree) * view.fields
+        return velocity + mesh.node_count(mesh.degree - 1) * view.pressures
+
+    @property
+    def iterative(self) -> bool:
+        linear = self.space.body.chip.case.solver.linear
+        large = linear == "iterative" or (linear == "auto" and self.unknowns > LARGEST_DIRECT)
+        return self.space.mesh.dim == 3 and large
 
     @property
     def work(self) -> float:
         """About proportional to the time of a solve."""
-        return float(self.unknowns * (4 * self.modes.count - 1) ** 1.5 * self.mesh.degree)
+        mesh, view = self.space.mesh, self.space.view
+        work = self.unknowns * (view.fields + view.pressures) ** 1.5 * mesh.degree
+        return float(work * (2**self.number if self.space.body.chip.case.time else 1))
 
-    def memory(self, *, inertia: bool) -> float:
+    def memory(self, *, nonlinear: bool) -> float:
         """Peak bytes of a solve, at the top of the measured range."""
-        # The factors couple all the fields at a node.
-        couplings = self.unknowns * (4 * self.modes.count - 1) * self.mesh.degree
-        return couplings * (280.0 if inertia else 140.0)
+        mesh, view = self.space.mesh, self.space.view
+        if mesh.dim == 2:
+            # The factors couple all the fields at a node.
+            each = 140.0 * max(view.fields + view.pressures, 3) * mesh.degree
+        else:
+            each = 1200.0 * mesh.degree if self.iterative else 300 * self.unknowns ** (1 / 3)
+        return self.unknowns * each * (2 if nonlinear else 1)
 
 
-def ladder(comm: Comm, chip: Chip, base: BaseMesh) -> Iterator[Level]:
-    """Each level improves the degree or size, the modes, the corners, the walls and the arcs.
+def ladder(comm: Comm, model: str, body: Body) -> Iterator[Level]:
+    """Collective."""
+    base = on_root(comm, lambda: base_mesh(body.chip, body.chip.case.solver.max_unknowns))
+    build: Callable[[int], Space] = partial(_plane, model, body, base)
+    if model == "layered":
+        build = partial(_layered, body, base)
+    elif model == "volume":
+        build = partial(_volume, body, on_root(comm, lambda: solid_of(body, base)))
+    for number in range(LEVELS):
+        yield Level(number, on_root(comm, partial(build, number)))
 
-    These errors have opposite signs. Left alone, one would hide behind the change in another.
-    Collective.
-    """
-    width = min(
-        base.narrow_width,
-        2 * chip.plan.area / float(chip.plan.lengths.sum()),
-        *map(chip.port_width, chip.ports),
-    )
+
+def solid_of(body: Body, base: BaseMesh) -> Solid:
+    """A flat chip's cells are wider than it is deep, so its walls need layers."""
+    return Solid.of(body, base, 0.6 * body.chip.depth)
+
+
+def _plane(model: str, body: Body, base: BaseMesh, number: int) -> Space:
+    case = body.chip.case
+    view: View = Planar(2, 1 / body.length)
+    if model == "axisymmetric":
+        view = Axisymmetric(3 if turns_about_x(case) else 2, 2 * math.pi)
+    elif model == "section":
+        breadth = 1 / body.size[2] if case.is_plane else 1
+        view = Section(1 if case.is_parallel else 3, body.size[0] / body.length, breadth)
+    cut = graded(base, Grading(number, 1 + number, math.inf))
+    return Space(body, CurvedMesh.of(base, cut, 4), view)
+
+
+def _layered(body: Body, base: BaseMesh, number: int) -> Space:
+    chip = body.chip
+    typical = 2 * chip.plan.area / float(chip.plan.lengths.sum())
+    width = min(base.narrow_width, typical, *map(chip.port_width, body.openings))
     # In a deep channel, the modes must resolve layers of its width on the floor and the lid.
-    modes = 1 + int(1.3 * math.sqrt(chip.depth / width))
-    for step in range(LEVELS):
-        degree = min(2 + step, HIGHEST_DEGREE)
-        grading = Grading(2 + step - degree, 1 + step, min(chip.depth, width) * 0.4 * 0.75**step)
-        yield Level(
-            on_root(comm, partial(_mesh, base, grading, degree)), DepthModes(modes, chip.depth)
-        )
-        modes += 1 + modes // 4
+    count = 1 + int(1.3 * math.sqrt(chip.depth / width))
+    for _ in range(number):
+        count += 1 + count // 4
+    slip = (chip.case.condition(FLOOR).slip_length or 0) / body.length
+    degree = min(2 + number, 6)
+    layer = min(chip.depth, width) * 0.4 * 0.75**number
+    mesh = CurvedMesh.of(
+        base, graded(base, Grading(2 + number - degree, 1 + number, layer)), degree
+    )
+    return Space(body, mesh, Layered(6, chip.depth, modes=DepthModes(count, chip.depth, slip)))
 
 
-def _mesh(base: BaseMesh, grading: Grading, degree: int) -> CurvedMesh:
-    return CurvedMesh.of(base, graded(base, grading), degree)
+def _volume(body: Body, solid: Solid, number: int) -> Space:
+    degree, cut = min(2 + number, 5), solid.whole
+    for _ in range(2 + number - degree):
+        cut = cut.halved()
+    return Space(body, CurvedMesh.of(solid, cut.graded(1 + number), degree), View(), solid)

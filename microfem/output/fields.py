@@ -1,134 +1,144 @@
-"""A layered flow as curved 3D cells for ParaView: the fluid, and its walls with their shear."""
+"""A flow as curved cells for ParaView: the fluid, and its walls with their shear."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import basix
 import numpy as np
 
-from microfem.arrays import Floats, Ints, as_xy
-from microfem.geometry.ports import WALLS
-from microfem.mesh.clipping import CORNERS, quartered
+from microfem.arrays import Floats, Ints, determinant
+from microfem.mesh.clipping import quartered
 from microfem.mesh.curved import batches
-from microfem.models.layered_flow import LayeredFlow
-from microfem.output.vtu import BIQUADRATIC_QUAD, BIQUADRATIC_WEDGE, QUADRATIC_TRIANGLE, Grid
+from microfem.mesh.piecewise import SIMPLICES, corners
+from microfem.mesh.tetrahedra import Tetrahedra
+from microfem.models.flow import Flow
+from microfem.models.space import Sites
+from microfem.models.views import Axisymmetric, Layered
+from microfem.output import vtu
+from microfem.output.vtu import Grid
 
-MOST_WEDGES = 400_000
-"""Above this, the file gives up detail to stay quick to open."""
+MOST_CELLS = 400_000
+"""Above this, a file gives up detail to stay quick to open."""
 
-_TURNED_OVER = [0, 2, 1, 5, 4, 3]
+# By dimension: the edges that VTK puts a node on, and the order that turns a cell inside out.
+_EDGES = {
+    1: [(0, 1)],
+    2: [(0, 1), (1, 2), (2, 0)],
+    3: [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
+}
+_TURNED_OVER = {2: [0, 2, 1, 5, 4, 3], 3: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
+_QUADRATIC = {1: vtu.QUADRATIC_EDGE, 2: vtu.QUADRATIC_TRIANGLE, 3: vtu.QUADRATIC_TETRAHEDRON}
+
+
+def _tiles(dim: int, *, fine: bool) -> tuple[Floats, Ints]:
+    """The nodes of quadratic cells that tile a reference cell, and each tile's among them."""
+    tiles = corners(dim)[None]
+    if fine and dim == 1:
+        tiles = np.concatenate([tiles, tiles + 1]) / 2
+    elif fine and dim == 2:
+        tiles = quartered(tiles)
+    elif fine:
+        none = np.zeros((0, 3), dtype=int)
+        whole = Tetrahedra.whole(corners(3), np.arange(4)[None], none, none[:, :2])
+        tiles = whole.halved().weights[..., 1:]
+    variant = basix.LagrangeVariant.equispaced
+    element = basix.create_element(basix.ElementFamily.P, SIMPLICES[dim], 4 if fine else 2, variant)
+    wanted = np.concatenate([tiles, tiles[:, _EDGES[dim]].mean(axis=2)], axis=1)
+    nodes = np.asarray(element.points)
+    return nodes, abs(wanted[:, :, None] - nodes).sum(axis=3).argmin(axis=2)
 
 
 @dataclass(frozen=True)
 class _Sampling:
-    """Quadratic triangles that tile the plan, and the heights of the layers of wedges on them."""
+    """Quadratic cells that tile the mesh, and the s of the layers that they are swept through."""
 
+    fine: bool
     reference: Floats
-    """The nodes in one cell of the mesh."""
     numbers: Ints
     """Indexed by cell and node."""
-    triangles: Ints
-    """Anticlockwise, in VTK's order."""
-    xy: Floats
-    heights: Floats
+    cells: Ints
+    """Right-handed, in VTK's order."""
+    s: Floats
 
     @classmethod
-    def of(cls, flow: LayeredFlow) -> Self:
-        mesh = flow.mesh
-        # Viewers draw straight between nodes, and 16 steps put a parabola's area within 0.4 %.
-        layers = max(8, 2 * flow.modes.count)
-        fine = mesh.degree > 2 and 4 * len(mesh.cells) * layers <= MOST_WEDGES
-        layers = int(np.clip(MOST_WEDGES // len(mesh.cells), 2, layers))
-        degree, tiles = (4, quartered(CORNERS[None])) if fine else (2, CORNERS[None])
-        reference = np.asarray(
-            basix.create_element(
-                basix.ElementFamily.P,
-                basix.CellType.triangle,
-                degree,
-                basix.LagrangeVariant.equispaced,
-            ).points
-        )
-        wanted = np.concatenate([tiles, (tiles + np.roll(tiles, -1, axis=1)) / 2], axis=1)
-        pattern = abs(wanted[:, :, None] - reference).sum(axis=3).argmin(axis=2)
-        numbers = mesh.node_numbers(degree)
-        xy = np.empty((numbers.max() + 1, 2))
-        xy[numbers] = mesh.geometry.values(reference)
-        jacobians = mesh.geometry.derivatives(wanted[:, :3].mean(axis=1))
-        backward = np.linalg.det(jacobians) * np.linalg.det(tiles[:, 1:] - tiles[:, :1]) < 0
-        triangles = numbers[:, pattern]
-        triangles[backward] = triangles[backward][:, _TURNED_OVER]
-        return cls(
-            reference, numbers, triangles.reshape(-1, 6), xy, np.linspace(-1, 1, 2 * layers + 1)
-        )
+    def of(cls, flow: Flow, most_cells: int) -> Self:
+        mesh, view = flow.space.mesh, flow.space.view
+        # Viewers draw straight between nodes. These steps keep an area or a flow within 0.4 %.
+        layers = 24 if isinstance(view, Axisymmetric) else int(bool(view.caps))
+        if isinstance(view, Layered):
+            layers = max(8, 2 * view.modes.count)
+        fine = mesh.degree > 2 and 2**mesh.dim * len(mesh.cells) * max(layers, 1) <= most_cells
+        layers = min(max(most_cells // len(mesh.cells), 4), layers)
+        reference, pattern = _tiles(mesh.dim, fine=fine)
+        numbers, tiles = mesh.node_numbers(4 if fine else 2), reference[pattern[:, : mesh.dim + 1]]
+        jacobians = mesh.geometry.derivatives(tiles.mean(axis=1))
+        backward = determinant(jacobians) * determinant(tiles[:, 1:] - tiles[:, :1]) < 0
+        cells = numbers[:, pattern]
+        cells[backward] = cells[backward][:, _TURNED_OVER[mesh.dim]]
+        s = np.linspace(-1, 1, 2 * layers + 1) if layers else np.zeros(1)
+        return cls(fine, reference, numbers, cells.reshape(-1, pattern.shape[1]), s)
 
 
-def _metres(flow: LayeredFlow, xy: Floats, heights: Floats) -> Floats:
-    """Indexed by point of the plan, height and axis."""
-    points = np.empty((len(xy), len(heights), 3))
-    points[..., :2] = as_xy(flow.chip.frame.outward(xy[:, 0] + 1j * xy[:, 1]))[:, None]
-    points[..., 2] = (heights + 1) / 2 * flow.depth
-    return points
-
-
-def fluid_grid(flow: LayeredFlow) -> Grid:
-    plan = _Sampling.of(flow)
-    count = len(plan.heights)
-    velocity, pressure = np.empty((len(plan.xy), count, 3)), np.empty((len(plan.xy), count))
+def fluid_grid(flow: Flow, most_cells: int = MOST_CELLS) -> Grid:
+    plan = _Sampling.of(flow, most_cells)
+    shape = (plan.numbers.max() + 1, len(plan.s))
+    points, velocity, pressure = np.empty((*shape, 3)), np.empty((*shape, 3)), np.empty(shape)
     for batch in batches(len(plan.numbers)):
-        nodes = plan.numbers[batch]
-        velocity[nodes], pressure[nodes] = flow.evaluate(batch, plan.reference, plan.heights)
-    columns = count * plan.triangles[:, None] + np.arange(0, count - 1, 2)[:, None]
-    corners, middles = columns[..., :3], columns[..., 3:]
-    wedges = [corners, corners + 2, middles, middles + 2, corners + 1, middles + 1]
-    return Grid(
-        _metres(flow, plan.xy, plan.heights).reshape(-1, 3),
-        {BIQUADRATIC_WEDGE: np.concatenate(wedges, axis=2).reshape(-1, 18)},
-        {"velocity": velocity.reshape(-1, 3), "pressure": pressure.ravel() + flow.datum},
+        nodes, sites = plan.numbers[batch], Sites(batch, plan.reference, plan.s)
+        points[nodes] = flow.space.positions(sites)
+        velocity[nodes], pressure[nodes] = flow.values(sites)
+    cells = {_QUADRATIC[flow.space.mesh.dim]: plan.cells}
+    if len(plan.s) > 1:
+        columns = len(plan.s) * plan.cells[:, None] + np.arange(0, len(plan.s) - 1, 2)[:, None]
+        ends, middles = columns[..., :3], columns[..., 3:]
+        wedges = [ends, ends + 2, middles, middles + 2, ends + 1, middles + 1]
+        cells = {vtu.BIQUADRATIC_WEDGE: np.concatenate(wedges, axis=2).reshape(-1, 18)}
+    pressure += flow.hydrostatic(points)
+    arrays = {"velocity": velocity.reshape(-1, 3), "pressure": pressure.ravel()}
+    return Grid(points.reshape(-1, 3), cells, arrays)
+
+
+def wall_grid(flow: Flow) -> Grid:
+    plan, space = _Sampling.of(flow, MOST_CELLS), flow.space
+    caps = [_cap(flow, plan, s) for name, s in space.view.caps.items() if name in space.body.walls]
+    return Grid.joined([*caps, _side_walls(flow, plan)])
+
+
+def _wall_values(flow: Flow, sites: Sites) -> Floats:
+    """Columns of position, shear and pressure."""
+    at = flow.samples(sites)
+    return np.column_stack(
+        [at.positions, at.wall_shear, at.pressure + flow.hydrostatic(at.positions)]
     )
 
 
-def wall_grid(flow: LayeredFlow) -> Grid:
-    plan = _Sampling.of(flow)
-    caps, sides = _floor_and_lid(flow, plan), _side_walls(flow, plan.heights)
+def _wall(values: Floats, kind: int, cells: Ints) -> Grid:
     return Grid(
-        np.concatenate([caps.points, sides.points]),
-        {**caps.cells, **{kind: cells + len(caps.points) for kind, cells in sides.cells.items()}},
-        {
-            name: np.concatenate([values, sides.arrays[name]])
-            for name, values in caps.arrays.items()
-        },
+        values[:, :3], {kind: cells}, {"wall_shear": values[:, 3:6], "pressure": values[:, 6]}
     )
 
 
-def _floor_and_lid(flow: LayeredFlow, plan: _Sampling) -> Grid:
-    heights, normals = np.array([-1.0, 1.0]), np.array([[0, 0, -1.0], [0, 0, 1.0]])
-    shear, pressure = np.empty((len(plan.xy), 2, 3)), np.empty((len(plan.xy), 2))
+def _cap(flow: Flow, plan: _Sampling, s: float) -> Grid:
+    values = np.empty((plan.numbers.max() + 1, 7))
+    sites = Sites(slice(None), plan.reference, np.array([s]), 0.0, s * np.eye(3)[2])
     for batch in batches(len(plan.numbers)):
-        nodes = plan.numbers[batch]
-        at = flow.samples(batch, plan.reference, heights, normals)
-        shear[nodes] = flow.viscosity * at.wall_shear_rate.reshape(*nodes.shape, 2, 3)
-        pressure[nodes] = at.pressure.reshape(*nodes.shape, 2)
-    return Grid(
-        _metres(flow, plan.xy, heights).reshape(-1, 3),
-        {
-            QUADRATIC_TRIANGLE: np.concatenate(
-                [2 * plan.triangles[:, _TURNED_OVER], 2 * plan.triangles + 1]
-            )
-        },
-        {"wall_shear": shear.reshape(-1, 3), "pressure": pressure.ravel() + flow.datum},
+        values[plan.numbers[batch].ravel()] = _wall_values(flow, replace(sites, cells=batch))
+    return _wall(
+        values, vtu.QUADRATIC_TRIANGLE, plan.cells if s > 0 else plan.cells[:, _TURNED_OVER[2]]
     )
 
 
-def _side_walls(flow: LayeredFlow, heights: Floats) -> Grid:
-    facets, count = np.flatnonzero(flow.mesh.facets_of(*WALLS)), len(heights)
-    cells, points, normals = flow.facet_points(facets, np.array([0, 0.5, 1]))
-    normals = normals / np.linalg.norm(normals, axis=2, keepdims=True)
-    at = flow.samples(cells, points, heights, normals[:, :, None])
-    along, up = np.array([[0, 2, 2, 0, 1, 2, 1, 0, 1], [0, 0, 2, 2, 0, 1, 2, 1, 1]])
-    firsts = 3 * count * np.arange(len(facets))[:, None] + np.arange(0, count - 1, 2)
-    xy = flow.mesh.geometry.values(points, cells).reshape(-1, 2)
-    return Grid(
-        _metres(flow, xy, heights).reshape(-1, 3),
-        {BIQUADRATIC_QUAD: firsts.reshape(-1, 1) + count * along + up},
-        {"wall_shear": flow.viscosity * at.wall_shear_rate, "pressure": at.pressure + flow.datum},
-    )
+def _side_walls(flow: Flow, plan: _Sampling) -> Grid:
+    space, count = flow.space, len(plan.s)
+    facets = np.flatnonzero(space.mesh.facets_of(*space.body.walls))
+    t, pattern = _tiles(space.mesh.dim - 1, fine=plan.fine)
+    parts = [
+        _wall_values(flow, space.on_facets(facets[b], t, plan.s)) for b in batches(len(facets))
+    ]
+    values = np.concatenate([np.zeros((0, 7)), *parts])
+    cells = (len(t) * np.arange(len(facets))[:, None, None] + pattern).reshape(-1, pattern.shape[1])
+    if count == 1:
+        return _wall(values, _QUADRATIC[space.mesh.dim - 1], cells)
+    along, up = np.array([[0, 1, 1, 0, 2, 1, 2, 0, 2], [0, 0, 2, 2, 0, 1, 2, 1, 1]])
+    quads = count * cells[:, None, along] + np.arange(0, count - 1, 2)[:, None] + up
+    return _wall(values, vtu.BIQUADRATIC_QUAD, quads.reshape(-1, 9))

@@ -10,6 +10,8 @@ from typing import BinaryIO
 
 from microfem.errors import InputError, OutputError
 
+type Writer = Callable[[BinaryIO], object]
+
 
 def check_writable(folder: Path) -> None:
     """Refuse a folder that cannot take results, before time is spent on them. Creates nothing."""
@@ -22,7 +24,7 @@ def check_writable(folder: Path) -> None:
         ) from None
 
 
-def write_together(folder: Path, writers: Mapping[str, Callable[[BinaryIO], object]]) -> None:
+def write_together(folder: Path, writers: Mapping[str, Writer]) -> None:
     """Every file is complete on disk under a hidden name before any takes its own, in order."""
     drafts = {folder / name: folder / f".{name}.partial" for name in writers}
     try:

@@ -2,22 +2,23 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from microfem.case.case import Case
 from microfem.case.table import suggest
-from microfem.metrics.readings import Estimate, Key
-from microfem.models.layered_flow import LayeredFlow
-from microfem.output.fields import fluid_grid, wall_grid
-from microfem.output.folder import write_together
+from microfem.metrics.readings import Estimate, Key, Table
+from microfem.models.flow import Flow
+from microfem.output.fields import MOST_CELLS, fluid_grid, wall_grid
+from microfem.output.folder import Writer, write_together
 from microfem.output.summary import summary
+from microfem.output.tables import as_csv, line_files
+from microfem.output.vtu import Grid, collection
 from microfem.parallel import Comm, on_root
 
 FORMAT = 1
-FILES = {"fields": "fields.vtu", "walls": "walls.vtu", "report": None}
 
 
 class Record(Mapping[str, Any]):
@@ -75,22 +76,61 @@ def nest(flat: Mapping[Key, Any]) -> dict[str, Any]:
 
 
 class Result(Record):
-    """The results of a case in SI units. Each computed quantity is an Estimate, or None."""
+    """The results of a case in SI units. Each computed quantity is an Estimate, or None.
 
-    def __init__(self, entries: Mapping[str, Any], flow: LayeredFlow, comm: Comm) -> None:
-        super().__init__({"format": FORMAT, **entries, "files": FILES})
-        self._flow, self._comm = flow, comm
+    `series` and each of `profiles` hold the columns of a CSV file, as arrays by their header.
+    """
+
+    def __init__(
+        self,
+        entries: Mapping[str, Any],
+        comm: Comm,
+        flow: Flow,
+        profiles: Mapping[str, Table],
+        series: Table | None,
+        frames: Sequence[tuple[float, Flow]],
+    ) -> None:
+        files = {
+            "fields": "fields.vtu",
+            "walls": "walls.vtu",
+            "profiles": line_files(profiles),
+            "series": "series.csv" if series else None,
+            "animation": "fields.pvd" if frames else None,
+            "report": None,
+        }
+        super().__init__({"format": FORMAT, "time": None, **entries, "files": files})
+        self._comm, self._flow, self._frames = comm, flow, frames
+        self.profiles, self.series = profiles, series
 
     def __str__(self) -> str:
         return summary(self)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write results.json and the files for ParaView, and give the former's path. Collective."""
-        text = json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
-        writers = {
-            self.files.fields: lambda file: fluid_grid(self._flow).write(file),
-            self.files.walls: lambda file: wall_grid(self._flow).write(file),
-            "results.json": lambda file: file.write(text.encode()),
-        }
-        on_root(self._comm, lambda: write_together(Path(folder), writers))
+        """Write results.json and the files that it lists, and give its path. Collective."""
+        on_root(self._comm, lambda: write_together(Path(folder), self._writers()))
         return Path(folder, "results.json")
+
+    def _writers(self) -> dict[str, Writer]:
+        def grid(make: Callable[..., Grid], *arguments: Any) -> Writer:
+            return lambda file: make(*arguments).write(file)
+
+        def text(data: bytes) -> Writer:
+            return lambda file: file.write(data)
+
+        files = self.files
+        writers = {
+            files.fields: grid(fluid_grid, self._flow),
+            files.walls: grid(wall_grid, self._flow),
+        }
+        writers |= {files.profiles[name]: text(as_csv(t)) for name, t in self.profiles.items()}
+        if self.series:
+            frames = {f"frame_{k:03}.vtu": frame for k, frame in enumerate(self._frames, 1)}
+            writers |= {
+                n: grid(fluid_grid, flow, MOST_CELLS // 10) for n, (_, flow) in frames.items()
+            }
+            writers[files.animation] = text(
+                collection({n: time for n, (time, _) in frames.items()})
+            )
+            writers[files.series] = text(as_csv(self.series))
+        document = json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+        return writers | {"results.json": text(document.encode())}

@@ -1,15 +1,17 @@
 """VTK's XML format for unstructured grids. Importing VTK itself would outlast a small solve."""
 
 import base64
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from microfem.arrays import Floats, Ints
 
-QUADRATIC_TRIANGLE, BIQUADRATIC_QUAD, BIQUADRATIC_WEDGE = 22, 28, 32
+QUADRATIC_EDGE, QUADRATIC_TRIANGLE, QUADRATIC_TETRAHEDRON = 21, 22, 24
+BIQUADRATIC_QUAD, BIQUADRATIC_WEDGE = 28, 32
 
 _TYPES = {"Float64": "<f8", "Float32": "<f4", "Int32": "<i4", "UInt8": "u1"}
 
@@ -19,8 +21,19 @@ class Grid:
     points: Floats
     cells: dict[int, Ints]
     """The nodes of each cell, by VTK cell type."""
-    arrays: dict[str, Floats]
+    arrays: Mapping[str, Floats]
     """Values at the points."""
+
+    @classmethod
+    def joined(cls, grids: Sequence[Self]) -> Self:
+        cells: dict[int, Ints] = {}
+        first = 0
+        for grid in grids:
+            for kind, nodes in grid.cells.items():
+                cells[kind] = np.concatenate([cells.get(kind, nodes[:0]), first + nodes])
+            first += len(grid.points)
+        arrays = {n: np.concatenate([grid.arrays[n] for grid in grids]) for n in grids[0].arrays}
+        return cls(np.concatenate([grid.points for grid in grids]), cells, arrays)
 
     def write(self, file: BinaryIO) -> None:
         counts = [len(cells) for cells in self.cells.values()]
@@ -42,6 +55,15 @@ class Grid:
             # Single precision would lose a small drop on top of a large pressure.
             _write_array(file, name, "Float64" if values.ndim == 1 else "Float32", values)
         file.write(b"</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def collection(files: Mapping[str, float]) -> bytes:
+    """A .pvd file that gives each file its time."""
+    rows = "".join(f'<DataSet timestep="{t:.12g}" file="{name}"/>\n' for name, t in files.items())
+    return (
+        '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n'
+        f"<Collection>\n{rows}</Collection>\n</VTKFile>\n"
+    ).encode()
 
 
 def _write_array(file: BinaryIO, name: str, kind: str, values: NDArray[Any]) -> None:

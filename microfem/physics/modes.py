@@ -17,12 +17,14 @@ class DepthModes:
     - w: P(2k+1) - P(2k+3), one mode fewer;
     - pressure: P(2k).
 
+    Where floor and lid slip, the second term of u and v is scaled to meet Navier's condition.
     Each velocity family is rotated to be orthogonal in both value and slope, so that viscosity
     couples no two modes. A velocity's fields are the modes of u, then of v, then of w.
     """
 
     count: int
     depth: float
+    slip_length: float = 0.0
 
     @property
     def fields(self) -> int:
@@ -33,7 +35,9 @@ class DepthModes:
         """Legendre coefficients, indexed by order, component and field."""
         n = self.count
         series = np.zeros((2 * n + 1, 3, self.fields))
-        series[:, 0, :n] = series[:, 1, n : 2 * n] = _family(0, n, 2 * n + 1)
+        series[:, 0, :n] = series[:, 1, n : 2 * n] = _family(
+            0, n, 2 * n + 1, 2 * self.slip_length / self.depth
+        )
         series[:, 2, 2 * n :] = _family(1, n - 1, 2 * n + 1)
         return series
 
@@ -50,11 +54,6 @@ class DepthModes:
         """Indexed by height and mode."""
         return legendre.legvander(s, 2 * self.count - 2)[:, ::2]
 
-    @property
-    def mean_velocity(self) -> Floats:
-        """Averaged over the depth, indexed by component and field."""
-        return np.asarray(self._series[0])
-
     def rule(self, factors: int, *, half: bool = False) -> tuple[Floats, Floats]:
         """Heights s and weights dz, exact for a product of so many velocities.
 
@@ -68,18 +67,17 @@ class DepthModes:
             weights = np.where(abs(s) < 1e-12, 1, 2) * weights
         return s, weights
 
-    def velocity_from(self, fewer: "DepthModes") -> Floats:
-        """The matrix that gives these fields from those of a smaller set."""
-        s, weights = self.rule(2)
-        overlap = np.einsum("q,qcf,qcg->fg", weights, self.velocity(s), fewer.velocity(s))
-        return np.asarray(overlap / self.depth)
 
-
-def _family(parity: int, count: int, orders: int) -> Floats:
-    """Columns of Legendre coefficients: modes that vanish at s = +-1, with a mean square of one."""
+def _family(parity: int, count: int, orders: int, slip: float = 0) -> Floats:
+    """Columns of Legendre coefficients: modes with f + slip f' = 0 at s = 1, of mean square one."""
+    if not count:
+        return np.zeros((orders, 0))
     k = 2 * np.arange(count) + parity
-    # These combinations have orthonormal slopes, so the mass matrix's eigenvectors suffice.
-    series = (np.eye(orders)[:, k] - np.eye(orders)[:, k + 2]) / np.sqrt(2 * k + 3)
-    masses, rotation = np.linalg.eigh(series.T / (2 * np.arange(orders) + 1) @ series)
-    modes = (series @ rotation / np.sqrt(masses))[:, ::-1]
-    return np.asarray(modes * np.sign(modes[parity]))
+    ratios = (2 + slip * k * (k + 1)) / (2 + slip * (k + 2) * (k + 3))
+    series = np.eye(orders)[:, k] - ratios * np.eye(orders)[:, k + 2]
+    mass = series.T / (2 * np.arange(orders) + 1)
+    stiffness = -mass[:, :-2] @ legendre.legder(series, 2)
+    whiten = np.linalg.inv(np.linalg.cholesky(mass @ series))
+    _, rotation = np.linalg.eigh(whiten @ stiffness @ whiten.T)
+    modes = series @ whiten.T @ rotation
+    return np.asarray(modes * np.where(modes[parity] < 0, -1, 1))

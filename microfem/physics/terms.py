@@ -1,13 +1,15 @@
-"""The terms of the Navier-Stokes equations in weak form, with the viscosity divided out.
+"""The terms of the Navier-Stokes equations in weak form, in units of a typical viscosity.
 
 A model supplies each velocity as a value and a gradient in three dimensions, however it
-represents them. The equations, for all v and q, are
+represents them. With relative viscosity m, the equations for all v and q are
 
-    viscous(u, v) + density convective(u, v) - pressure_work(p, v) - pressure_work(q, u)
-        + on ports: straight_through(u, v) + rim_stress(u, v) + P outflow(v)
-        + on outlets: density backflow(u, v) = 0,
+    m viscous(u, v) + density (momentum(du/dt, v) + convective(u, v))
+        - pressure_work(p, v) - pressure_work(q, u)
+    + on ports: m (straight_through(u, v) + rim_stress(u, v)) + P outflow(v)
+    + on outlets: density backflow(u, v)
+    + on walls that slip: m sliding(u, v) + p outflow(v) + q outflow(u) = 0,
 
-where P is the port's static pressure.
+where P is the port's static pressure. Gravity is part of the pressure.
 """
 
 from dataclasses import dataclass
@@ -21,11 +23,25 @@ class Velocity:
     value: Expr
     gradient: Expr
     """Row i is the gradient of component i."""
+    whole_stress: bool
+    """The gradient alone is cheaper, and right for a constant viscosity without slip."""
+
+    @property
+    def stress(self) -> Expr:
+        """Per unit of viscosity."""
+        return self.gradient + self.gradient.T if self.whole_stress else self.gradient
 
 
 def viscous(u: Velocity, v: Velocity) -> Expr:
-    """The Laplacian form, in which developed flow crosses a port undisturbed."""
-    return ufl.inner(u.gradient, v.gradient)
+    return ufl.inner(u.stress, v.gradient)
+
+
+def shear_rate_squared(u: Velocity) -> Expr:
+    return ufl.inner(u.gradient + u.gradient.T, u.gradient)
+
+
+def momentum(u: Velocity, v: Velocity) -> Expr:
+    return ufl.dot(u.value, v.value)
 
 
 def convective(u: Velocity, v: Velocity) -> Expr:
@@ -45,27 +61,20 @@ def backflow(u: Velocity, v: Velocity, n: Expr) -> Expr:
 
     On an inlet, this would turn the static pressure into a total one.
     """
-    return -ufl.min_value(outflow(u, n), 0) * ufl.dot(u.value, v.value) / 2
+    return -ufl.min_value(outflow(u, n), 0) * momentum(u, v) / 2
 
 
 def lead_in(u: Velocity, v: Velocity, n: Expr) -> Expr:
     """The drag in a unit length of straight duct that carries a port's profile unchanged."""
-
-    def across(w: Velocity) -> Expr:
-        slope = ufl.dot(n, w.gradient)
-        return slope - ufl.dot(slope, n) * n
-
-    return ufl.dot(across(u), across(v))
+    return ufl.dot(_across(ufl.dot(n, u.gradient), n), _across(ufl.dot(n, v.gradient), n))
 
 
-def straight_through(u: Velocity, v: Velocity, n: Expr, penalty: Expr) -> Expr:
-    """No velocity along a port of any direction or curvature, by Nitsche's symmetric method."""
-    u_along, v_along = u.value - outflow(u, n) * n, v.value - outflow(v, n) * n
-    return (
-        penalty * ufl.dot(u_along, v_along)
-        - ufl.dot(u.gradient * n, v_along)
-        - ufl.dot(v.gradient * n, u_along)
-    )
+def straight_through(u: Velocity, v: Velocity, n: Expr, penalty: Expr, swirl: Expr | None) -> Expr:
+    """No velocity along a port of any direction or curvature, except in the direction `swirl`."""
+    u_along, v_along = _across(u.value, n), _across(v.value, n)
+    if swirl is not None:
+        u_along, v_along = _across(u_along, swirl), _across(v_along, swirl)
+    return _nitsche(u, v, n, penalty, u_along, v_along)
 
 
 def rim_stress(u: Velocity, v: Velocity, n: Expr, curvature: Expr) -> Expr:
@@ -73,4 +82,23 @@ def rim_stress(u: Velocity, v: Velocity, n: Expr, curvature: Expr) -> Expr:
 
     Flow that crosses the port squarely has du_n/dn = -curvature u_n, with curvature = div n.
     """
-    return curvature * outflow(u, n) * outflow(v, n)
+    return (2 if u.whole_stress else 1) * curvature * outflow(u, n) * outflow(v, n)
+
+
+def sliding(u: Velocity, v: Velocity, n: Expr, penalty: Expr, friction: Expr) -> Expr:
+    """Navier's slip, with a `friction` of one over its length, and no flow through the wall."""
+    drag = friction * ufl.dot(_across(u.value, n), v.value)
+    return drag + _nitsche(u, v, n, penalty, outflow(u, n) * n, outflow(v, n) * n)
+
+
+def _across(vector: Expr, direction: Expr) -> Expr:
+    return vector - ufl.dot(vector, direction) * direction
+
+
+def _nitsche(u: Velocity, v: Velocity, n: Expr, penalty: Expr, u_part: Expr, v_part: Expr) -> Expr:
+    """Holds a part of the velocity at zero, by Nitsche's symmetric method."""
+    return (
+        penalty * ufl.dot(u_part, v_part)
+        - ufl.dot(u.stress * n, v_part)
+        - ufl.dot(v.stress * n, u_part)
+    )

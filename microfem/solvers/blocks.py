@@ -1,11 +1,12 @@
 """PETSc matrices whose entries are combinations of matrices that DOLFINx assembled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, cast
 
 import dolfinx.fem.petsc
 import numpy as np
+from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from microfem.arrays import Floats, Ints
@@ -28,11 +29,11 @@ class Layout:
         self.start, self.size = int(self._starts[comm.rank, 0]), int(sizes[comm.rank].sum())
         self.total = int(sizes.sum())
 
-    def owned(self, x: Floats, group: int) -> Floats:
+    def owned[A: NDArray[Any]](self, x: A, group: int) -> A:
         """A view of a group's part of a rank's vector, indexed by node and field."""
         first = self._starts[self.comm.rank, group] - self.start
         shape = self.maps[group].size_local, self.fields[group]
-        return x[first : first + shape[0] * shape[1]].reshape(shape)
+        return cast(A, x[first : first + shape[0] * shape[1]].reshape(shape))
 
     def ghosted(self, x: Floats, group: int) -> Floats:
         """A copy of `owned`, with the ghost nodes added. Collective."""
@@ -86,6 +87,12 @@ class Sparse:
         nodes = indices[::components] // components
         return cls(indptr // components, nodes, data.reshape(-1, components))
 
+    @classmethod
+    def dense_rows(cls, columns: Ints, values: Floats) -> Self:
+        """One matrix, with the same number of entries in every row."""
+        indptr = columns.shape[1] * np.arange(len(columns) + 1)
+        return cls(indptr, columns.ravel(), values.reshape(-1, 1))
+
     def clear(self, rows: Ints, columns: Ints) -> Self:
         """Zero some owned rows and global columns, in place."""
         cleared = np.isin(np.arange(len(self.indptr) - 1), rows)
@@ -104,8 +111,11 @@ class Block:
     """Indexed by matrix, row field and column field."""
 
 
-def build_matrix(layout: Layout, blocks: Sequence[Block]) -> PETSc.Mat:
-    """Pairs of fields that no matrix couples take no room. Collective."""
+def build_matrix(
+    layout: Layout, blocks: Sequence[Block], source: Layout | None = None
+) -> PETSc.Mat:
+    """Its columns are `source`'s, if given. Uncoupled fields take no room. Collective."""
+    source = source or layout
     room = np.zeros((2, layout.size), dtype=PETSc.IntType)
     prepared = []
     for block in blocks:
@@ -113,19 +123,23 @@ def build_matrix(layout: Layout, blocks: Sequence[Block]) -> PETSc.Mat:
         scale = abs(factors).max(axis=(1, 2), keepdims=True)
         used = sparse.data.any(axis=0)[:, None, None]
         factors = np.where(used & (abs(factors) > 1e-12 * scale), factors, 0)
-        columns = layout.numbers(block.column_group, sparse.columns)
-        mine = (columns >= layout.start) & (columns < layout.start + layout.size)
+        columns = source.numbers(block.column_group, sparse.columns)
+        mine = (columns >= source.start) & (columns < source.start + source.size)
         coupled = factors.any(axis=0).sum(axis=1)
         for counts, chosen in zip(room, (mine, ~mine), strict=True):
             per_row = np.diff(np.append(0, np.cumsum(chosen))[sparse.indptr])
             layout.owned(counts, block.row_group)[:] += np.outer(per_row, coupled)
         prepared.append((block, factors, columns))
 
-    size = (layout.size, layout.total)
-    room[0] = np.minimum(room[0] + 1, layout.size)
-    matrix = PETSc.Mat().createAIJ((size, size), nnz=tuple(room), comm=layout.comm)
+    sizes = (layout.size, layout.total), (source.size, source.total)
+    room = np.minimum(room + np.array([[1], [0]]), [[source.size], [source.total - source.size]])
+    matrix = PETSc.Mat().createAIJ(sizes, nnz=tuple(room.astype(PETSc.IntType)), comm=layout.comm)
     matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
     everything = layout.start + np.arange(layout.size, dtype=PETSc.IntType)
+    if source is layout:
+        # PETSc can fix an unknown only in a matrix that stores its whole diagonal.
+        steps = np.arange(layout.size + 1, dtype=PETSc.IntType)
+        matrix.setValuesIJV(steps, everything, np.zeros(layout.size), addv=True, rowmap=everything)
     for block, factors, columns in prepared:
         for field, rows in enumerate(layout.owned(everything, block.row_group).T):
             coupled = np.flatnonzero(factors[:, field].any(axis=0)).astype(PETSc.IntType)
@@ -142,9 +156,18 @@ def build_matrix(layout: Layout, blocks: Sequence[Block]) -> PETSc.Mat:
 
 def multiply(matrix: PETSc.Mat, x: Floats) -> Floats:
     """Collective."""
-    given, product = matrix.createVecs()
+    return through(matrix.mult, matrix.createVecs(), x)
+
+
+def through(
+    operation: Callable[[PETSc.Vec, PETSc.Vec], object],
+    vectors: Sequence[PETSc.Vec],
+    x: Floats,
+) -> Floats:
+    """Apply a PETSc operation to an array, using up two vectors of the right sizes."""
+    given, product = vectors
     given.array[:] = x
-    matrix.mult(given, product)
+    operation(given, product)
     result = np.array(product.array_r)
     given.destroy()
     product.destroy()

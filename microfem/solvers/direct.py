@@ -1,15 +1,11 @@
-"""Sparse factorisations by MUMPS, and GMRES on top of them."""
-
-from collections.abc import Callable
-from contextlib import ExitStack
+"""Sparse factorisations by MUMPS."""
 
 import numpy as np
 from petsc4py import PETSc
 
 from microfem.arrays import Floats
 from microfem.errors import LimitError, SolveError
-
-type Operator = Callable[[Floats], Floats]
+from microfem.solvers.options import PREFIX
 
 _OUT_OF_ROOM = {-5, -7, -8, -9, -13, -14, -17, -19, -20}
 
@@ -29,23 +25,15 @@ def _attempts(matrix: PETSc.Mat, memory: float, *, symmetric: bool) -> list[dict
     return [{**common, 7: quick, 14: 30}, {**common, 7: 5, 14: 150}, {**common, 7: 5, 14: 600}]
 
 
-class _Shell:
-    def __init__(self, operator: Operator) -> None:
-        self._operator = operator
-
-    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._operator(x.array_r)
-
-    apply = mult
-
-
 class Factorisation:
     """Of a matrix that the caller keeps and destroys. Every method is collective."""
 
+    exact = True
+
     def __init__(self, matrix: PETSc.Mat, memory: float, *, symmetric: bool) -> None:
-        self._comm, self._sizes = matrix.comm, matrix.getSizes()
         for controls in _attempts(matrix, memory, symmetric=symmetric):
             self._pc = PETSc.PC().create(matrix.comm)
+            self._pc.setOptionsPrefix(PREFIX)
             self._pc.setOperators(matrix)
             self._pc.setType("cholesky" if symmetric else "lu")
             self._pc.setFactorSolverType("mumps")
@@ -63,30 +51,10 @@ class Factorisation:
                 raise SolveError(f"The equations could not be factorised (MUMPS error {status}).")
         raise LimitError("ran out of memory (see solver.memory_limit)")
 
-    def solve(self, b: Floats) -> Floats:
+    def apply(self, b: Floats) -> Floats:
         self._in.array[:] = b
         self._pc.apply(self._in, self._out)
         return np.array(self._out.array_r)
-
-    def solve_nearby(
-        self, operator: Operator, b: Floats, tolerance: float, most_iterations: int
-    ) -> Floats | None:
-        """Solve a similar system by GMRES. None if it does not converge."""
-        with ExitStack() as stack:
-            shell = PETSc.Mat().createPython(self._sizes, _Shell(operator), self._comm)
-            ksp = PETSc.KSP().create(self._comm)
-            x, rhs = self._in.duplicate(), self._in.duplicate()
-            for made in (shell, ksp, x, rhs):
-                stack.callback(made.destroy)
-            ksp.setOperators(shell)
-            ksp.setType("gmres")
-            ksp.setGMRESRestart(most_iterations)
-            ksp.setTolerances(rtol=tolerance, atol=0, max_it=most_iterations)
-            ksp.pc.setType("python")
-            ksp.pc.setPythonContext(_Shell(self.solve))
-            rhs.array[:] = b
-            ksp.solve(rhs, x)
-            return np.array(x.array_r) if ksp.is_converged else None
 
     def destroy(self) -> None:
         for made in (self._pc, self._in, self._out):

@@ -3,7 +3,7 @@
 import fcntl
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -16,9 +16,6 @@ import ufl
 from microfem.arrays import Ints
 from microfem.errors import SolveError
 from microfem.parallel import Comm
-
-FACETS = 1
-"""The subdomain number of a form's facet integrals: write them over `ufl.ds(FACETS)`."""
 
 
 @cache
@@ -67,14 +64,16 @@ class Kernel:
                 f"The equations could not be compiled ({reason}). Run: microfem doctor"
             ) from fault
 
-    def bind(self, mesh: dolfinx.mesh.Mesh, facets: Ints | None = None) -> dolfinx.fem.Form:
-        """The form on `mesh`, with its facet integrals over `facets` (rows of cell and side)."""
+    def bind(self, mesh: dolfinx.mesh.Mesh, facets: Mapping[int, Ints]) -> dolfinx.fem.Form:
+        """The form on `mesh`, with each `ds(k)` over `facets[k]` (rows of cell and side)."""
         kind = dolfinx.fem.IntegralType.exterior_facet
+        integrals = self._form.integrals_by_type("exterior_facet")
+        used = sorted({integral.subdomain_id() for integral in integrals})
         return dolfinx.fem.create_form(
             self._compiled,
             [argument.ufl_function_space() for argument in self._form.arguments()],
             mesh,
-            {} if facets is None else {kind: [(FACETS, facets.ravel())]},
+            {kind: [(k, facets[k].ravel()) for k in used]} if used else {},
             {function: function for function in self._form.coefficients()},
             {constant: constant for constant in self._form.constants()},
         )

@@ -1,6 +1,7 @@
 """Newton's method for A x + strength N(x) = b, with continuation in the strength."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -9,30 +10,39 @@ from petsc4py import PETSc
 from microfem.arrays import Floats
 from microfem.errors import SolveError
 from microfem.solvers.blocks import multiply
-from microfem.solvers.direct import Factorisation
+from microfem.solvers.krylov import Inverse, Operator, gmres
 
-_CONVERGED = 1e-8
+CONVERGED = 1e-8
 _ON_THE_WAY = 1e-3
-_MOST_STEPS = 12
-_MOST_KRYLOV = 20
-"""A factorisation costs about as much as this many iterations with an old one."""
 _SMALLEST_STRIDE = 1 / 200
 _MOST_STRIDES = 40
+_REFRESH = {True: 20, False: 150}
+"""By whether an inverse is exact: the iterations with an old one that would pay for a new one."""
+_MOST_ITERATIONS = 1500
 
 
 class Problem(Protocol):
     """Vectors are a rank's own part. Every method is collective."""
 
     load: Floats
-    matrix: PETSc.Mat
-    """A, which is symmetric."""
+    stiff: bool
+    """Whether N is so steep that a step may overshoot, though it has one solution."""
+
+    @property
+    def matrix(self) -> PETSc.Mat:
+        """A, which is symmetric."""
 
     def nonlinear(self, x: Floats) -> Floats: ...
 
     def jacobian(self, x: Floats, strength: float) -> PETSc.Mat:
         """It only preconditions, so it may leave out terms of low rank."""
 
+    def invert(self, matrix: PETSc.Mat, *, symmetric: bool) -> Inverse: ...
+
     def relative_size(self, step: Floats, x: Floats) -> float: ...
+
+    def primal(self, x: Floats) -> Floats:
+        """Without its multipliers."""
 
 
 class DivergedError(SolveError):
@@ -42,41 +52,53 @@ class DivergedError(SolveError):
 
 
 class Newton:
-    """Holds one factorisation at a time, and keeps it for as long as GMRES converges with it.
+    """Holds one inverse at a time, and keeps it for as long as GMRES converges well with it.
 
     `watch` is called with the strength before each step, and may raise to stop the solve.
-    `memory` is the most bytes that a factorisation may take.
     """
 
-    def __init__(self, problem: Problem, watch: Callable[[float], None], memory: float) -> None:
-        self._problem, self._watch, self._memory = problem, watch, memory
-        self._factors: Factorisation | None = None
+    def __init__(self, problem: Problem, watch: Callable[[float], None]) -> None:
+        self.problem, self._watch = problem, watch
+        self._inverse: Inverse | None = None
+        self._wasted = 0
         self.needed_jacobian = False
-        """Whether the linear part's factorisation has fallen short as a preconditioner."""
+        """Whether the linear part's inverse has fallen short as a preconditioner."""
+        self.iterations = 0
+        """The most that one linear solve took with an inexact inverse."""
 
     def solve_linear(self) -> Floats:
         """The solution at zero strength."""
-        problem = self._problem
+        problem = self.problem
         self._watch(0)
-        factors = self._factorise(problem.load, 0)
-        x = factors.solve(problem.load)
+        inverse = self._invert(problem.load, 0)
+        if not inverse.exact:
+            x = self._krylov(
+                partial(multiply, problem.matrix), problem.load, 1e-9, _MOST_ITERATIONS
+            )
+            if x is None:
+                raise SolveError(
+                    f"The iterative solver had not converged after {self.iterations} iterations. "
+                    'Try solver.linear = "direct", or other solver.petsc options.'
+                )
+            return x
+        x = inverse.apply(problem.load)
         for _ in range(5):
-            step = factors.solve(problem.load - multiply(problem.matrix, x))
+            step = inverse.apply(problem.load - multiply(problem.matrix, x))
             x += step
-            if problem.relative_size(step, x) < _CONVERGED:
+            if problem.relative_size(step, x) < CONVERGED:
                 return x
         raise SolveError("The equations are too ill-conditioned to solve. Check the case's sizes.")
 
     def solve(self, guess: Floats) -> Floats:
         """The solution at full strength, straight from `guess` if it can be, else step by step."""
-        if (x := self._iterate(guess, 1, _CONVERGED)) is not None:
+        if (x := self.iterate(guess, 1, CONVERGED)) is not None:
             return x
         x = self.solve_linear()
         strength, stride, trend = 0.0, 0.25, np.zeros_like(x)
         for _ in range(_MOST_STRIDES):
             goal = min(strength + stride, 1)
             guess = x + (goal - strength) * trend
-            found = self._iterate(guess, goal, _CONVERGED if goal == 1 else _ON_THE_WAY)
+            found = self.iterate(guess, goal, CONVERGED if goal == 1 else _ON_THE_WAY)
             if found is None:
                 stride = (goal - strength) / 3
                 if stride < _SMALLEST_STRIDE * max(strength, _SMALLEST_STRIDE):
@@ -88,55 +110,95 @@ class Newton:
                 strength, stride = goal, 1.6 * stride
         raise DivergedError(strength)
 
-    def destroy(self) -> None:
-        if self._factors:
-            self._factors.destroy()
-            self._factors = None
+    def iterate(
+        self, x: Floats, strength: float, tolerance: float, *, trusting: bool = False
+    ) -> Floats | None:
+        """None unless the steps shrink, which keeps the solution on the branch it starts from.
 
-    def _iterate(self, x: Floats, strength: float, tolerance: float) -> Floats | None:
-        """None unless the steps shrink, which keeps the solution on the branch it starts from."""
-        previous = 1.5
-        for taken in range(_MOST_STEPS):
+        `trusting` is for a guess so near that one step will take off most of its error.
+        """
+        stiff, previous = self.problem.stiff, 1.5
+        first = 1e-2 if trusting and not stiff else 1
+        for taken in range(60 if stiff else 12):
             self._watch(strength)
             step = self._step(x, strength)
-            size = self._problem.relative_size(step, x)
-            if not size < previous:
+            size = self.problem.relative_size(step, x)
+            if not size < (1e3 if stiff else previous) and not (
+                trusting and not taken and size < np.inf
+            ):
                 return None
-            x = x + step
+            x = self._damped(x, step, strength) if stiff else x + step
             # The error left is about the next step.
-            if size * (max(size / previous, 1e-2) if taken else 1) < tolerance:
+            if size * (np.clip(size / previous, 1e-2, 1) if taken else first) < tolerance:
                 return x
             previous = size
         return None
 
+    def destroy(self) -> None:
+        if self._inverse:
+            self._inverse.destroy()
+            self._inverse = None
+
+    def _residual(self, x: Floats, nonlinear: Floats) -> Floats:
+        return self.problem.load - multiply(self.problem.matrix, x) - nonlinear
+
     def _step(self, x: Floats, strength: float) -> Floats:
-        problem = self._problem
+        problem = self.problem
         here = problem.nonlinear(x)
-        residual = problem.load - multiply(problem.matrix, x) - strength * here
+        residual = self._residual(x, strength * here)
 
         def jacobian_times(v: Floats) -> Floats:
-            h = 1e-6 / max(problem.relative_size(v, x), 1e-100)
-            return (
-                multiply(problem.matrix, v) + strength * (problem.nonlinear(x + h * v) - here) / h
-            )
+            h = 1e-7 / max(problem.relative_size(v, x), 1e-100)
+            slope = (problem.nonlinear(x + h * v) - here) / h
+            return multiply(problem.matrix, v) + strength * slope
 
-        if self._factors:
-            step = self._factors.solve_nearby(jacobian_times, residual, 1e-3, _MOST_KRYLOV)
+        if self._inverse and self._wasted < 5 * (patience := _REFRESH[self._inverse.exact]):
+            step = self._krylov(jacobian_times, residual, 1e-3, patience)
             if step is not None:
                 return step
-        factors = self._factorise(x, strength)
-        step = factors.solve_nearby(jacobian_times, residual, 1e-3, _MOST_KRYLOV)
-        return factors.solve(residual) if step is None else step
+        inverse = self._invert(x, strength)
+        most = _REFRESH[True] if inverse.exact else _MOST_ITERATIONS
+        step = self._krylov(jacobian_times, residual, 1e-3, most)
+        if step is None:
+            return inverse.apply(residual) if inverse.exact else np.full_like(x, np.nan)
+        return step
 
-    def _factorise(self, x: Floats, strength: float) -> Factorisation:
+    def _damped(self, x: Floats, step: Floats, strength: float) -> Floats:
+        """Go along the step about as far as the residual does work on it."""
+        primal, comm = self.problem.primal(step), self.problem.matrix.comm.tompi4py()
+        start = x + step - primal
+
+        def work(share: float) -> float:
+            trial = start + share * primal
+            residual = self._residual(trial, strength * self.problem.nonlinear(trial))
+            return float(comm.allreduce(primal @ residual))
+
+        first, share = work(0), 1.0
+        for _ in range(8):
+            if first <= 0 or (left := work(share)) > -0.3 * first:
+                break
+            share *= max(first / (first - left), 0.2)
+        return start + share * primal
+
+    def _krylov(self, operator: Operator, b: Floats, tolerance: float, most: int) -> Floats | None:
+        assert self._inverse
+        x, count = gmres(self.problem.matrix, operator, self._inverse, b, tolerance, most)
+        if self._inverse.exact:
+            self._wasted += max(count - 3, 0)
+        else:
+            self.iterations = max(self.iterations, count)
+        return x
+
+    def _invert(self, x: Floats, strength: float) -> Inverse:
         self.destroy()
+        self._wasted = 0
         if strength == 0:
-            self._factors = Factorisation(self._problem.matrix, self._memory, symmetric=True)
-            return self._factors
+            self._inverse = self.problem.invert(self.problem.matrix, symmetric=True)
+            return self._inverse
         self.needed_jacobian = True
-        matrix = self._problem.jacobian(x, strength)
+        matrix = self.problem.jacobian(x, strength)
         try:
-            self._factors = Factorisation(matrix, self._memory, symmetric=False)
+            self._inverse = self.problem.invert(matrix, symmetric=False)
         finally:
             matrix.destroy()
-        return self._factors
+        return self._inverse

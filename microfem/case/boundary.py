@@ -1,0 +1,96 @@
+"""The `[boundary.NAME]` tables: ports with their drives, and walls that slide, turn or slip."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import PlainSerializer, model_validator
+
+from microfem.case import units
+from microfem.case.quantities import AngularVelocity, Place, Point, Size, SizeOrZero, Speed
+from microfem.case.table import KeyedError, Table, one_of
+from microfem.case.waveforms import Drive, drive_of
+
+WALL, PILLARS, FLOOR, LID = "wall", "pillars", "floor", "lid"
+DRIVES = ("pressure", "flow_rate", "mean_velocity")
+CONDITIONS = (*DRIVES, "wall_velocity", "angular_velocity", "slip_length", "symmetry")
+
+_PLAIN = PlainSerializer(lambda d: d.model_dump(exclude_none=True) if callable(d) else d)
+
+
+class Boundary(Table):
+    """One condition. Flow is positive into the device, and pressure is static.
+
+    A drive is a quantity, or a table that makes it a `Sinusoid` or `Tabulated` in time.
+    """
+
+    pressure: Annotated[Any, drive_of(units.PRESSURE), _PLAIN] = None
+    flow_rate: Annotated[Any, drive_of(units.FLOW_RATE), _PLAIN] = None
+    mean_velocity: Annotated[Any, drive_of(units.SPEED), _PLAIN] = None
+    profile: (
+        Annotated[
+            Literal["developed", "uniform", "parabolic"],
+            one_of("developed", "uniform", "parabolic"),
+        ]
+        | None
+    ) = None
+    wall_velocity: tuple[Speed, Speed, Speed] | None = None
+    angular_velocity: AngularVelocity | None = None
+    """About x in a round duct, and about z in a plan; by the right-hand rule."""
+    center: Point | None = None
+    """What a floor or a lid turns about."""
+    slip_length: SizeOrZero | None = None
+    symmetry: Literal[True] | None = None
+    at: Place | None = None
+    """Gives this name to the side nearest that point."""
+    diameter: Size | None = None
+    """Makes the port the rim of a hole punched at `at`."""
+
+    @model_validator(mode="after")
+    def _one_condition(self) -> Self:
+        given = [key for key in CONDITIONS if getattr(self, key) is not None]
+        if not given:
+            raise ValueError(
+                f"has no drive or wall condition. Give one of: {', '.join(CONDITIONS)}."
+            )
+        if len(given) > 1:
+            raise ValueError(f"has both {given[0]} and {given[1]}. Keep one.")
+        if self.diameter is not None and self.at is None:
+            raise KeyedError("at", "is missing. Give the centre of the hole as at = [x, y].")
+        for key, needs in (
+            ("diameter", DRIVES),
+            ("profile", DRIVES[1:]),
+            ("center", ("angular_velocity",)),
+        ):
+            if getattr(self, key) is not None and given[0] not in needs:
+                raise KeyedError(key, f"goes only with {' or '.join(needs)}. Remove it.")
+        return self
+
+    @property
+    def drive(self) -> Drive | None:
+        return next((d for key in DRIVES if (d := getattr(self, key)) is not None), None)
+
+    @property
+    def is_port(self) -> bool:
+        return self.drive is not None
+
+    @property
+    def has_profile(self) -> bool:
+        """Whether the velocity is prescribed across the port."""
+        return self.profile in ("uniform", "parabolic")
+
+    @property
+    def moves(self) -> bool:
+        return any(self.wall_velocity or ()) or bool(self.angular_velocity)
+
+    @property
+    def slips(self) -> bool:
+        return bool(self.slip_length or self.symmetry)
+
+    @property
+    def spot(self) -> complex:
+        """`at`, in the plan."""
+        assert self.at
+        return complex(*self.at[:2])
+
+
+STILL = Boundary.model_construct(slip_length=0.0)
+"""A wall at rest, without slip."""

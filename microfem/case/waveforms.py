@@ -1,0 +1,166 @@
+"""Drives that change in time."""
+
+import bisect
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import PlainValidator, ValidationInfo, model_validator
+
+from microfem.case import units
+from microfem.case.quantities import Angle, Duration, FileRules, Frequency, read, read_drive
+from microfem.case.spreadsheet import Column, read_columns
+from microfem.case.table import KeyedError, Table, suggest
+
+
+class Sinusoid(Table):
+    """mean + amplitude sin(2 pi frequency t + phase)."""
+
+    mean: Any = 0.0
+    amplitude: Any
+    frequency: Frequency | None = None
+    period: Duration | None = None
+    phase: Angle = 0.0
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        if bool(self.frequency) == bool(self.period):
+            raise KeyedError("frequency", "give either this or a period.")
+        return self
+
+    @property
+    def cycle(self) -> float:
+        """The period in seconds."""
+        return self.period or 1 / (self.frequency or 1)
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        return self.mean, self.amplitude
+
+    def __call__(self, time: float) -> float:
+        angle = 2 * math.pi * time / self.cycle + self.phase
+        return float(self.mean + self.amplitude * math.sin(angle))
+
+
+class Tabulated(Table):
+    """Straight between its points. Beyond them it holds its value, unless it repeats."""
+
+    times: tuple[float, ...]
+    values: tuple[Any, ...]
+    repeat: bool = False
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if len(self.times) != len(self.values) or len(self.times) < 2:
+            raise ValueError("needs two or more times, and a value for each.")
+        for earlier, later in pairwise(self.times):
+            if later <= earlier:
+                raise ValueError(
+                    f"the time {later:g} s follows {earlier:g} s. Times must rise; give a sudden "
+                    "step a short rise time."
+                )
+        return self
+
+    @property
+    def cycle(self) -> float | None:
+        return self.times[-1] - self.times[0] if self.repeat else None
+
+    def __call__(self, time: float) -> float:
+        if self.cycle:
+            time = self.times[0] + (time - self.times[0]) % self.cycle
+        k = min(max(bisect.bisect(self.times, time), 1), len(self.times) - 1)
+        share = min(max((time - self.times[k - 1]) / (self.times[k] - self.times[k - 1]), 0), 1)
+        return float(self.values[k - 1] + share * (self.values[k] - self.values[k - 1]))
+
+
+type Drive = float | Sinusoid | Tabulated
+
+
+def value_at(drive: Drive, time: float) -> float:
+    return drive(time) if callable(drive) else drive
+
+
+def extremes(drive: Drive) -> tuple[float, float]:
+    if isinstance(drive, Sinusoid):
+        return drive.mean - abs(drive.amplitude), drive.mean + abs(drive.amplitude)
+    return (min(drive.values), max(drive.values)) if callable(drive) else (drive, drive)
+
+
+def drive_of(dimension: units.Dimension) -> PlainValidator:
+    def validate(given: Any, info: ValidationInfo) -> Drive | None:
+        if given is None or isinstance(given, Sinusoid | Tabulated):
+            return given
+        if not isinstance(given, Mapping):
+            return read_drive(given, dimension, info.context)
+        keys = dict(given)
+        if "table" in keys:
+            folder = info.context.folder if info.context else Path()
+            keys |= _from_file(folder, keys.pop("table"), keys.pop("column", None), dimension)
+            return Tabulated.model_validate(keys)
+        for key in keys.keys() & {"mean", "amplitude", "times", "values"}:
+            try:
+                keys[key] = _converted(key, keys[key], dimension, info.context)
+            except ValueError as error:
+                raise KeyedError(key, str(error)) from None
+        kind = Tabulated if "times" in keys else Sinusoid
+        return kind.model_validate(keys, context=info.context)
+
+    return PlainValidator(validate)
+
+
+def _converted(key: str, given: Any, dimension: units.Dimension, rules: FileRules | None) -> Any:
+    if key in ("mean", "amplitude"):
+        return read_drive(given, dimension, rules)
+    if isinstance(given, str) or not hasattr(given, "__iter__"):
+        raise ValueError("must be a list in square brackets.")
+    if key == "times":
+        return [read(time, units.TIME, rules) for time in given]
+    return [read_drive(value, dimension, rules) for value in given]
+
+
+def _from_file(folder: Path, name: Any, wanted: Any, dimension: units.Dimension) -> dict[str, Any]:
+    path = folder / str(name)
+    if not path.exists():
+        path = folder / str(name).replace("\\", "/")
+    columns = read_columns(path)
+    times = next((column for column in columns if _holds(column, units.TIME)), columns[0])
+    others = [column for column in columns if column is not times]
+    named = [c for c in others if str(wanted or "").lower() in c.header.lower()]
+    fitting = [column for column in named if _holds(column, dimension)]
+    if not named or len(fitting) > 1:
+        choices = suggest(wanted, (column.header for column in others))
+        raise KeyedError("column", f"must name one column of {path}. {choices}")
+    values = (fitting or named)[-1]
+    return {"times": _cells(path, times, units.TIME), "values": _cells(path, values, dimension)}
+
+
+def _cell(text: str, dimension: units.Dimension) -> float:
+    reader = read if dimension is units.TIME else read_drive
+    return reader(text, dimension, FileRules(None))
+
+
+def _holds(column: Column, dimension: units.Dimension) -> bool:
+    text = next((t for _, t in column.cells if t and units.as_bare_number(t) is None), "")
+    try:
+        _cell(text, dimension)
+    except ValueError:
+        return False
+    return True
+
+
+def _cells(path: Path, column: Column, dimension: units.Dimension) -> list[float]:
+    values = []
+    for line, text in column.cells:
+        try:
+            values.append(_cell(text, dimension))
+        except ValueError as error:
+            unit = dimension.example.split(" ", 1)[1]
+            reason = error if text else "the cell is empty. Fill it, or remove the row."
+            raise KeyedError(
+                "table",
+                f"{path}, line {line}, column '{column.header}': {reason} "
+                f"A header may give the unit, in brackets: [{unit}].",
+            ) from None
+    return values

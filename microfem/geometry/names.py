@@ -1,0 +1,66 @@
+"""Checking a case's boundaries against those that its geometry has."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from microfem.case.boundary import WALL
+from microfem.case.case import Case
+from microfem.case.table import suggest
+from microfem.errors import InputError
+from microfem.geometry.plan import Plan
+
+ENDS = ("inlet", "outlet")
+
+
+def drawn_names(plan: Plan) -> list[str]:
+    names = (plan.names[tag] for tag in np.unique(plan.tags))
+    return [name for name in names if name.isprintable()]
+
+
+def check_names(case: Case, known: Sequence[str], *, can_place: bool) -> None:
+    """`known` are the geometry's own ports and walls."""
+    known = list(dict.fromkeys([*known, WALL]))
+    for name, boundary in case.boundary.items():
+        if name in known and name not in ENDS and (boundary.is_port or boundary.at):
+            raise InputError(
+                f"boundary.{name}: is the name of a wall, which takes no drive and no place. "
+                "Choose another name."
+            )
+        if boundary.at is None and name not in known:
+            place = " Or place it with at = [x, y]." if can_place else ""
+            raise InputError(
+                f"boundary.{name}: this geometry has no boundary '{name}'. "
+                f"{suggest(name, known)}{place}"
+            )
+    if len(case.ports) < 2 and not any(wall.moves for wall in case.walls.values()):
+        missing = next(
+            (f".{name}" for name in ENDS if name in known and name not in case.ports), ""
+        )
+        raise InputError(
+            f"boundary{missing}: a flow needs at least two ports, or a moving wall. Add one, for "
+            'instance an outlet with pressure = "0 Pa".'
+        )
+
+
+def check_duct_names(case: Case, plan: Plan) -> None:
+    """For the shapes that have no plan, and so just the two ports."""
+    for name, boundary in case.boundary.items():
+        if boundary.at:
+            raise InputError(
+                f"boundary.{name}.at: places a boundary in a plan, and this shape has none. "
+                "Use its own inlet, outlet and walls."
+            )
+    check_names(case, [*ENDS, *drawn_names(plan)], can_place=False)
+    for name in ENDS:
+        if name not in case.ports:
+            raise InputError(
+                f"boundary.{name}: needs a drive in this shape. For no net flow, give it "
+                "flow_rate = 0."
+            )
+    for name, probe in case.probe.items():
+        if probe.center:
+            raise InputError(
+                f"probe.{name}: is a region of a plan, and this shape has none. Use a point "
+                "(at) or a line (start, end)."
+            )

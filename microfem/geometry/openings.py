@@ -1,0 +1,57 @@
+"""The sections of ports, in SI units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from microfem.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Parabolas:
+    """A paraboloid on an ellipse, or the product of two parabolas on a rectangle."""
+
+    centre: Floats
+    axes: Floats
+    """Two directions, each over the half size along it. One is zero between plates."""
+    elliptic: bool = False
+
+    def __call__(self, points: Floats) -> Floats:
+        a, b = np.moveaxis(np.square((points - self.centre) @ self.axes.T), -1, 0)
+        return np.asarray(1 - a - b if self.elliptic else (1 - a) * (1 - b))
+
+
+@dataclass(frozen=True)
+class WallDistance:
+    rim: shapely.Geometry
+    """In y and z."""
+
+    def __call__(self, points: Floats) -> Floats:
+        return np.asarray(shapely.distance(self.rim, shapely.points(points[..., 1:])))
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A plane flow is one metre deep."""
+
+    area: float
+    hydraulic_diameter: float
+    centroid: Floats
+    inward: Floats | None = None
+    """None unless the port is flat."""
+    bubble: Parabolas | WallDistance | None = None
+    """A function that vanishes at the edge of a flat port."""
+    sides: tuple[float, float] | None = None
+    """Width and depth, in a plan."""
+
+    @classmethod
+    def across_x(
+        cls,
+        area: float,
+        wetted: float,
+        centroid: Floats,
+        sign: int,
+        bubble: Parabolas | WallDistance,
+    ) -> "Opening":
+        return cls(area, 4 * area / wetted, centroid, np.array([sign, 0.0, 0.0]), bubble)

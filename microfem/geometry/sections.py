@@ -1,0 +1,96 @@
+"""A straight channel, drawn as its section in y and z."""
+
+import math
+
+import numpy as np
+import shapely
+
+from microfem.arrays import as_xy
+from microfem.case.boundary import FLOOR, LID, WALL
+from microfem.case.case import Case
+from microfem.case.shapes import Channel
+from microfem.geometry.body import Body
+from microfem.geometry.chip import SPAN, Chip
+from microfem.geometry.frame import Frame
+from microfem.geometry.names import check_duct_names
+from microfem.geometry.openings import Opening, Parabolas, WallDistance
+from microfem.geometry.outlines import polygon
+from microfem.geometry.plan import Plan
+
+
+def section_body(case: Case) -> Body:
+    shape = case.geometry
+    assert isinstance(shape, Channel)
+    plan = _section(shape)
+    check_duct_names(case, plan)
+    frame = Frame.around(plan)
+    stretch = (shape.width or 1) / (shape.depth or 1) if shape.shape == "ellipse" else 1.0
+    chip = Chip(case, frame, frame.scale(plan), stretch=stretch)
+    breadth = 1 / shape.gap if shape.gap else 1.0
+    area = plan.area * stretch * breadth
+    wetted = _perimeter(plan.select(chip.solid(plan)), stretch) * breadth
+    centre, size = _centroid(shape, plan), chip.size * frame.length
+    openings = {}
+    for name, x, sign in (("inlet", 0, 1), ("outlet", shape.length, -1)):
+        centroid = np.array([x, centre.real, centre.imag])
+        axes = np.array([[0, 2 / size.real, 0], [0, 0, 0 if shape.gap else 2 / size.imag]])
+        bubble: Parabolas | WallDistance = (
+            Parabolas(centroid, axes, elliptic=shape.shape in ("circle", "ellipse"))
+            if shape.shape in ("circle", "ellipse", "rectangle", "plates")
+            else WallDistance(plan.region.boundary)
+        )
+        openings[name] = Opening.across_x(area, wetted, centroid, sign, bubble)
+    return Body(
+        "section",
+        chip,
+        ("inlet", "outlet"),
+        openings,
+        area * shape.length,
+        size.real * shape.length,
+        (shape.length, size.real, size.imag),
+    )
+
+
+def _section(shape: Channel) -> Plan:
+    width, depth = shape.width or 0, shape.depth or 0
+    match shape.shape:
+        case "circle":
+            return Plan.circle(0, (shape.diameter or 0) / 2, WALL)
+        case "annulus":
+            outer = Plan.circle(0, (shape.diameter or 0) / 2, "outer")
+            radius = (shape.inner_diameter or 0) / 2
+            return outer.join(Plan.circle(shape.offset or 0, radius, "inner", island=True))
+        case "ellipse":
+            return Plan.circle(0.5j * depth, depth / 2, WALL)
+        case "plates":
+            square = (shape.gap or 0) * np.array([-0.5j, 1 - 0.5j, 1 + 0.5j, 0.5j])
+            return Plan.loop(square.tolist(), [SPAN, "top", SPAN, "bottom"])
+        case "triangle":
+            side = shape.side or 0
+            corners = [(-side / 2, 0.0), (side / 2, 0.0), (0.0, side * math.sqrt(3) / 2)]
+        case "polygon":
+            corners = list(shape.points or ())
+        case _:
+            foot = width / 2 - (depth / math.tan(shape.wall_angle) if shape.wall_angle else 0)
+            foot = foot if foot > 1e-5 * width else 0
+            corners = [(-foot, 0), (foot, 0), (width / 2, depth), (-width / 2, depth)]
+    plan = polygon(corners, "geometry.points")
+    heights = plan.starts.imag
+    level = abs(plan.chords.imag) < 1e-12 * plan.lengths
+    plan = plan.rename(level & (heights <= heights.min() + 1e-12 * np.ptp(heights)), FLOOR)
+    return plan.rename(level & (heights >= heights.max() - 1e-12 * np.ptp(heights)), LID)
+
+
+def _perimeter(walls: Plan, stretch: float) -> float:
+    if stretch == 1:
+        return float(walls.lengths.sum())
+    from scipy.special import ellipe
+
+    return float(walls.lengths.sum() * 2 / math.pi * ellipe(1 - stretch**2))
+
+
+def _centroid(shape: Channel, plan: Plan) -> complex:
+    if shape.diameter:
+        inner = (shape.inner_diameter or 0) ** 2
+        return -(shape.offset or 0) * inner / (shape.diameter**2 - inner)
+    return complex(*shapely.Polygon(as_xy(plan.starts)).centroid.coords[0])

@@ -1,0 +1,97 @@
+"""Tetrahedra cut from a base mesh: evenly, and in thin layers round its sharp edges."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from microfem.arrays import Floats, Ints
+from microfem.mesh.grading import CORNER_RATIO
+from microfem.mesh.keys import edges_of, find, pairs
+
+
+@dataclass(frozen=True)
+class Tetrahedra:
+    """Like `Triangles`, with the edges along which the flow is singular."""
+
+    vertices: Floats
+    cells: Ints
+    roots: Ints
+    weights: Floats
+    facets: Ints
+    origins: Ints
+    sharp: Ints
+
+    @classmethod
+    def whole(cls, vertices: Floats, cells: Ints, facets: Ints, sharp: Ints) -> Self:
+        weights = np.broadcast_to(np.eye(4), (len(cells), 4, 4))
+        roots, origins = np.arange(len(cells)), np.arange(len(facets))
+        return cls(vertices, cells, roots, weights, facets, origins, sharp)
+
+    def halved(self) -> Self:
+        return self._split(edges_of(self.cells), 0.5)
+
+    def graded(self, cuts: int) -> Self:
+        """Cells get thin across a sharp edge and stay long along it, as the flow does."""
+        if not len(self.sharp):
+            return self
+        edges = edges_of(self.cells)
+        spanning = np.isin(edges, self.sharp).all(axis=1) & (find(self.sharp, edges) < 0)
+        mesh = self._split(edges[spanning], 0.5)
+        for _ in range(cuts):
+            edges = edges_of(mesh.cells)
+            edges = np.concatenate([edges, edges[:, ::-1]])
+            among = np.isin(edges, self.sharp)
+            mesh = mesh._split(edges[among[:, 0] & ~among[:, 1]], CORNER_RATIO)
+        return mesh
+
+    def _split(self, edges: Ints, fraction: float) -> Self:
+        """Cut `edges` at `fraction` from their first vertex, the longest first."""
+        if not len(edges):
+            return self
+        lengths = np.linalg.norm(np.diff(self.vertices[edges], axis=1)[:, 0], axis=1)
+        edges = edges[np.argsort(-np.round(lengths, 9), kind="stable")]
+        first, last = np.moveaxis(self.vertices[edges], 1, 0)
+        count = len(self.vertices)
+        cells, parents, within = _bisect(self.cells, edges, fraction, count)
+        facets, origins, _ = _bisect(self.facets, edges, fraction, count)
+        return replace(
+            self,
+            vertices=np.concatenate([self.vertices, first + fraction * (last - first)]),
+            cells=cells,
+            roots=self.roots[parents],
+            weights=within @ self.weights[parents],
+            facets=facets,
+            origins=self.origins[origins],
+            sharp=_bisect(self.sharp, edges, fraction, count)[0],
+        )
+
+
+def _bisect(
+    simplices: Ints, edges: Ints, fraction: float, first_new: int
+) -> tuple[Ints, Ints, Floats]:
+    """The children, their parents, and their vertices' barycentric coordinates in those.
+
+    Every simplex cuts its edges in their order in `edges`, so neighbours cut their face alike.
+    """
+    count, size = simplices.shape
+    parents, weights = np.arange(count), np.broadcast_to(np.eye(size), (count, size, size))
+    done = []
+    while True:
+        found = find(edges, simplices[:, pairs(size)])
+        turn = np.where(found < 0, len(edges), found)
+        whole = turn.min(axis=1) == len(edges)
+        done.append((simplices[whole], parents[whole], weights[whole]))
+        if whole.all():
+            cells, parents, weights = (np.concatenate(parts) for parts in zip(*done, strict=True))
+            return cells, parents, weights
+        simplices, parents, weights, turn = (a[~whole] for a in (simplices, parents, weights, turn))
+        rows, edge = np.arange(len(turn)), turn.min(axis=1)
+        a, b = pairs(size)[turn.argmin(axis=1)].T
+        t = np.where(simplices[rows, a] == edges[edge, 0], fraction, 1 - fraction)[:, None]
+        between = np.tile((1 - t) * weights[rows, a] + t * weights[rows, b], (2, 1))
+        simplices, parents, weights = (
+            np.concatenate([x, x]) for x in (simplices, parents, weights)
+        )
+        moved = np.arange(2 * len(rows)), np.concatenate([a, b])
+        simplices[moved], weights[moved] = first_new + np.tile(edge, 2), between

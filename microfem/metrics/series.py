@@ -1,0 +1,127 @@
+"""Results in time: their errors, their extremes, and their answer to a sinusoidal drive."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from microfem.arrays import Floats
+from microfem.case.case import Case
+from microfem.case.waveforms import Sinusoid
+from microfem.metrics.readings import ROUND_OFF, Key, Reading, Readings
+
+_RATIOS = ("resistance", "mass_imbalance", "mean_residence_time", "outlet_cv", "reynolds")
+_RATIOS_OF_PROBES = ("speed_cv", "speed_range")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One result at every sample."""
+
+    values: Floats
+    unit: str
+    scale: float
+    yardstick: float | None
+
+    def errors(self, coarse: "Curve", floor: float) -> Floats:
+        """The change from the level before, held over its zero crossings."""
+        change = np.pad(abs(self.values - coarse.values), 3, mode="edge")
+        if change.max() < ROUND_OFF * self.scale / 10:
+            floor = 0
+        held = np.lib.stride_tricks.sliding_window_view(change, 7).max(axis=1)
+        return np.asarray(np.maximum(held, floor) + ROUND_OFF * self.scale)
+
+
+@dataclass(frozen=True)
+class Series:
+    times: Floats
+    curves: dict[Key, Curve]
+
+    @classmethod
+    def of(cls, times: Floats, rows: Sequence[Readings]) -> Self:
+        """Ratios are left out, as they have no meaning when the flow passes through rest."""
+        curves = {}
+        for key in rows[-1]:
+            column = [reading for row in rows if (reading := row.get(key))]
+            if (
+                len(column) == len(rows)
+                and key[0] not in _RATIOS
+                and key[-1] not in _RATIOS_OF_PROBES
+            ):
+                # A pump that starts at once makes a spike, which is no measure of the rest.
+                scale, yardstick = (
+                    float(np.quantile([size or 0 for size in sizes], 0.9))
+                    for sizes in ([r.scale for r in column], [r.yardstick for r in column])
+                )
+                values = np.array([reading.value for reading in column])
+                curves[key] = Curve(values, column[0].unit, scale, yardstick or None)
+        return cls(times, curves)
+
+    def statistics(self, case: Case, errors: dict[Key, Floats]) -> Readings:
+        """Under `time`. Each one's `unsettled` is its error."""
+        readings: Readings = {}
+        wave = sinusoid_of(case)
+        for key, curve in self.curves.items():
+            error = errors.get(key, np.zeros_like(self.times))
+            for name, sign in (("maximum", 1), ("minimum", -1)):
+                k, rise = _summit(sign * curve.values)
+                value, doubt = curve.values[k] + sign * rise, error[k] + rise / 4
+                readings["time", name, *key] = Reading(
+                    float(value), curve.unit, curve.scale, float(doubt)
+                )
+            if wave and (last := self._period(wave, 0)).sum() >= 8:
+                mean, phasor = _harmonic(self.times[last], curve.values[last], wave)
+                doubt = float(error[last].max())
+                readings["time", "mean", *key] = Reading(mean, curve.unit, curve.scale, doubt)
+                readings["time", "amplitude", *key] = Reading(
+                    abs(phasor), curve.unit, curve.scale, doubt
+                )
+                lag = Reading(-float(np.angle(phasor)), "rad", 1, doubt / (abs(phasor) or 1))
+                readings["time", "lag", *key] = lag if abs(phasor) > 3 * doubt else None
+        return readings
+
+    def drift(self, case: Case) -> float | None:
+        """From one period to the last, as a tolerance. None without a sinusoid."""
+        if not (wave := sinusoid_of(case)):
+            return None
+        periods = self._period(wave, 0), self._period(wave, 1)
+        if min(period.sum() for period in periods) < 8:
+            return math.inf if periods[0].any() else None
+        drifts = [0.0]
+        for curve in self.curves.values():
+            if curve.yardstick:
+                fits = [
+                    _harmonic(self.times[period], curve.values[period], wave) for period in periods
+                ]
+                drifts.append(float(abs(np.diff(fits, axis=0)).max()) / curve.yardstick)
+        return max(drifts)
+
+    def _period(self, wave: Sinusoid, back: int) -> np.ndarray:
+        ago = (self.times[-1] - self.times) / wave.cycle + 1e-9
+        whole = self.times[-1] / wave.cycle + 1e-9 >= back + 1
+        return np.asarray((np.floor(ago) == back) & whole)
+
+
+def sinusoid_of(case: Case) -> Sinusoid | None:
+    """The first among the drives."""
+    return next((p.drive for p in case.ports.values() if isinstance(p.drive, Sinusoid)), None)
+
+
+def _summit(values: Floats) -> tuple[int, float]:
+    """The highest sample, and how far a parabola through it and its neighbours rises above it."""
+    k = int(values.argmax())
+    if not 0 < k < len(values) - 1:
+        return k, 0.0
+    before, at, after = values[k - 1 : k + 2]
+    bend = 2 * at - before - after
+    return k, float((after - before) ** 2 / (8 * bend)) if bend > 0 else 0.0
+
+
+def _harmonic(times: Floats, values: Floats, wave: Sinusoid) -> tuple[float, complex]:
+    """The mean, and the fundamental as a phasor relative to the drive."""
+    angles = np.outer(2 * np.pi * times / wave.cycle + wave.phase, [1, 2, 3])
+    basis = np.column_stack([np.ones_like(times), np.sin(angles), np.cos(angles)])
+    fit = np.linalg.lstsq(basis, values)[0]
+    return float(fit[0]), complex(fit[1], fit[4]) * math.copysign(1, wave.amplitude)

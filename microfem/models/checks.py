@@ -1,0 +1,71 @@
+"""What a case must satisfy that is easiest to check on its first mesh."""
+
+import numpy as np
+
+from microfem.case.case import Case
+from microfem.case.display import length_text
+from microfem.errors import InputError
+from microfem.geometry.body import Body
+from microfem.geometry.openings import Parabolas
+from microfem.models.motions import wall_velocity
+from microfem.models.space import Space
+
+
+def check_case(case: Case, model: str, space: Space) -> None:
+    if case.solver.linear == "iterative" and model != "volume":
+        raise InputError(
+            f"solver.linear: only the volume model has an iterative solver, and this case takes "
+            f"{model}. Remove the key."
+        )
+    if case.is_plane and case.gravity_vector[2]:
+        raise InputError("gravity.direction: must lie in x and y in a plane flow. Make its z zero.")
+    _check_profiles(case, space.body)
+    _check_probes(case, space)
+    for name in space.body.walls:
+        if case.condition(name).moves:
+            _check_motion(case, space, name)
+
+
+def _check_profiles(case: Case, body: Body) -> None:
+    for name, port in case.ports.items():
+        bubble = body.openings[name].bubble
+        if port.has_profile and bubble is None:
+            raise InputError(f"boundary.{name}.profile: needs a flat port. Remove it.")
+        if port.profile == "parabolic" and not isinstance(bubble, Parabolas):
+            raise InputError(
+                f"boundary.{name}.profile: this section has no parabola. Use developed or uniform."
+            )
+
+
+def _check_probes(case: Case, space: Space) -> None:
+    for name, probe in case.probe.items():
+        if probe.at:
+            key, points = "at", space.point(probe.at)[None]
+        elif probe.start and probe.end:
+            key, points = (
+                "start",
+                np.linspace(space.point(probe.start), space.point(probe.end), 500),
+            )
+        else:
+            continue
+        if not space.at(points)[0].any():
+            place = ", ".join(map(length_text, points[0]))
+            raise InputError(
+                f"probe.{name}.{key}: the probe at ({place}) lies outside the fluid. Move it."
+            )
+
+
+def _check_motion(case: Case, space: Space, name: str) -> None:
+    condition = case.condition(name)
+    key = "angular_velocity" if condition.angular_velocity else "wall_velocity"
+    key = f"boundary.{name if name in case.boundary else 'wall'}.{key}"
+    for sites in space.on(name):
+        velocity = wall_velocity(case, name, space.positions(sites))
+        if case.is_plane and velocity[..., 2].any():
+            raise InputError(f"{key}: must lie in x and y in a plane flow. Make its z zero.")
+        # The first mesh's arcs are parabolas.
+        if abs(np.sum(velocity * space.normals(sites), axis=-1)).max() > 0.01 * abs(velocity).max():
+            raise InputError(
+                f"{key}: would move '{name}' through the fluid. A wall can only move along itself; "
+                "give the velocity to a part of it, or to a side that you name with at = [x, y]."
+            )

@@ -1,0 +1,166 @@
+"""One level's full equations, as a problem for `solvers.newton`."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from petsc4py import PETSc
+
+from microfem.arrays import Floats
+from microfem.models.hierarchy import hierarchy_of
+from microfem.models.slices import Nonlinear
+from microfem.models.system import PRESSURE, PUMPS, VELOCITY, System
+from microfem.solvers.blocks import Block, build_matrix, multiply
+from microfem.solvers.direct import Factorisation
+from microfem.solvers.krylov import Inverse
+from microfem.solvers.saddle import Hierarchy, SaddlePreconditioner
+from microfem.solvers.stepping import Step
+
+
+class Equations:
+    """Stokes flow plus what is switched on of inertia, thinning and time. Collective."""
+
+    def __init__(self, system: System, memory: float) -> None:
+        self._system, self._layout, self._memory = system, system.layout, memory
+        self._law = system.drives.thinning(system.level.number)
+        self._leads: dict[str, PETSc.Mat] = {}
+        self._step: Step | None = None
+        self.load, self.matrix = system.load(0), system.matrix
+        self.stiff = self._law is not None
+        self.inertia = False
+
+    @property
+    def is_linear(self) -> bool:
+        return not (self._convects or self._law or self._step)
+
+    def take(self, step: Step) -> None:
+        """Make these the equations of a step in time."""
+        self._step, self.load = step, self._system.load(step.time * self._system.drives.scales.time)
+
+    def admissible(self, x: Floats) -> Floats:
+        return np.where(self._system.fixed, self.load, x)
+
+    def nonlinear(self, x: Floats) -> Floats:
+        system, result = self._system, np.zeros_like(x)
+        fields, momentum = self._layout.ghosted(x, VELOCITY), self._layout.owned(result, VELOCITY)
+        for term, weight, shapes in self._slices(x):
+            momentum += term.residual(fields @ shapes.T) @ (weight * shapes)
+        for name, (length, outflow) in self._fast_inlets(x).items():
+            drag, (nodes, flows) = multiply(self._lead(name), x), system.outflows[name]
+            result += length * drag
+            # The lead's own pressure drop is given back, so that it does no work.
+            momentum[nodes] -= length * system.comm.allreduce(x @ drag) / outflow * flows
+        if step := self._step:
+            result += system.drives.density * multiply(system.mass, step.rate * x - step.history)
+        result[system.fixed] = 0
+        return result
+
+    def jacobian(self, x: Floats, strength: float) -> PETSc.Mat:
+        system, fields = self._system, self._layout.ghosted(x, VELOCITY)
+        data, factors = [], []
+        for term, weight, shapes in self._slices(x):
+            sparse = term.jacobian(fields @ shapes.T)
+            used = np.flatnonzero(sparse.data.any(axis=0))
+            rows, columns = np.divmod(used, system.view.slots)
+            data.append(sparse.data[:, used])
+            factors.append(strength * weight * shapes[rows, :, None] * shapes[columns, None, :])
+        blocks = []
+        if sum(map(len, factors)):
+            sparse = replace(sparse, data=np.hstack(data))
+            blocks.append(Block(VELOCITY, VELOCITY, sparse, np.concatenate(factors)))
+        del data
+        matrix = build_matrix(self._layout, blocks)
+        del blocks
+        matrix.axpy(1.0, self.matrix)
+        for name, (length, _) in self._fast_inlets(x).items():
+            matrix.axpy(strength * length, self._lead(name))
+        if self._step:
+            matrix.axpy(strength * system.drives.density * self._step.rate, system.mass)
+        system.constrain(matrix)
+        return matrix
+
+    def invert(self, matrix: PETSc.Mat, *, symmetric: bool) -> Inverse:
+        if self._system.level.iterative:
+            return SaddlePreconditioner(matrix, self._hierarchy, symmetric=symmetric)
+        return Factorisation(matrix, self._memory, symmetric=symmetric)
+
+    def relative_size(self, step: Floats, x: Floats) -> float:
+        """Of the velocity or the pressure, whichever changes more."""
+        squares = [
+            [np.square(self._layout.owned(v, g)).sum() for g in (VELOCITY, PRESSURE, PUMPS)]
+            for v in (step, x)
+        ]
+        change, size = np.sum(self._system.comm.allgather(squares), axis=0)
+        # In time the flow passes through rest, and a pressure may be zero throughout.
+        least = 1e-6 if self._step else 1e-300
+        sizes = max(size[0], least), max(size.sum(), least)
+        return float(np.sqrt(np.max([change[0] / sizes[0], change[1:].sum() / sizes[1]])))
+
+    def primal(self, x: Floats) -> Floats:
+        velocity = np.zeros_like(x)
+        self._layout.owned(velocity, VELOCITY)[:] = self._layout.owned(x, VELOCITY)
+        return velocity
+
+    @property
+    def _convects(self) -> bool:
+        return self.inertia and self._system.view.slots > 1
+
+    def _slices(self, x: Floats) -> list[tuple[Nonlinear, float, Floats]]:
+        """Each nonlinear term at each height, with its weight and the shapes there."""
+        system, terms = self._system, []
+        if self._convects:
+            outflows = system.flows_out(x)
+            # A port fades from outlet to inlet, since Newton's method cannot cross a jump.
+            fade = 1e-3 * max(map(abs, outflows.values()), default=0) or 1
+            system.slice.mark_outlets({n: np.clip(1 + q / fade, 0, 1) for n, q in outflows.items()})
+            terms.append((self._convection, system.drives.density, 3))
+        if self._law:
+            terms.append((self._thinning, 1.0, 5))
+        slices = []
+        for term, factor, order in terms:
+            s, weights = system.view.layers(order)
+            slices += [
+                (term, factor * w, shapes)
+                for w, shapes in zip(weights, system.view.shapes(s), strict=True)
+            ]
+        return slices
+
+    def _fast_inlets(self, x: Floats) -> dict[str, tuple[float, float]]:
+        """The length of the straight duct through which each is fed, and its outflow.
+
+        At an even static pressure, a streak of faster inflow feeds itself as it slows down. About
+        an entrance length of duct damps that, and leaves developed flow as it is. It would not
+        leave a pulsing or thinning flow's profile so.
+        """
+        system, inlets = self._system, {}
+        if not self._convects or self._step or system.drives.whole_stress:
+            return {}
+        for name, outflow in system.flows_out(x).items():
+            port, unit = system.space.body.openings[name], system.space.body.length
+            diameter = port.hydraulic_diameter / unit
+            reynolds = -system.drives.density * outflow * unit**2 / port.area * diameter
+            excess = reynolds - (4 if port.inward is None else 30)
+            if excess > 0 and name in system.drives.open_ports and name not in system.view.caps:
+                inlets[name] = excess * diameter / 32, outflow
+        return {} if any(wall.moves for wall in system.drives.case.walls.values()) else inlets
+
+    def _lead(self, port: str) -> PETSc.Mat:
+        if port not in self._leads:
+            block = self._system.swept(self._system.slice.lead_in(port))
+            self._leads[port] = self._system.keep(build_matrix(self._layout, [block]))
+        return self._leads[port]
+
+    @cached_property
+    def _convection(self) -> Nonlinear:
+        return self._system.slice.convection()
+
+    @cached_property
+    def _thinning(self) -> Nonlinear:
+        assert self._law
+        return self._system.slice.thinning(self._law)
+
+    @cached_property
+    def _hierarchy(self) -> Hierarchy:
+        hierarchy = hierarchy_of(self._system)
+        self._system.made.callback(hierarchy.destroy)
+        return hierarchy

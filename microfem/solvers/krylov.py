@@ -1,0 +1,62 @@
+"""GMRES on operators that act on NumPy arrays."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Protocol
+
+import numpy as np
+from petsc4py import PETSc
+
+from microfem.arrays import Floats
+from microfem.solvers.options import PREFIX
+
+type Operator = Callable[[Floats], Floats]
+
+RESTART = 100
+
+
+class Inverse(Protocol):
+    """A matrix's inverse, exact or not. Every method is collective."""
+
+    exact: bool
+
+    def apply(self, b: Floats) -> Floats: ...
+
+    def destroy(self) -> None: ...
+
+
+class _Shell:
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array[:] = self._operator(x.array_r)
+
+    apply = mult
+
+
+def gmres(
+    like: PETSc.Mat, operator: Operator, inverse: Inverse, b: Floats, tolerance: float, most: int
+) -> tuple[Floats | None, int]:
+    """The solution, or None after `most` iterations, and their number. Collective.
+
+    Preconditioned on the left, so the tolerance is near the error's and not the residual's.
+    """
+    with ExitStack() as stack:
+        shell = PETSc.Mat().createPython(like.getSizes(), _Shell(operator), like.comm)
+        ksp = PETSc.KSP().create(like.comm)
+        x, rhs = like.createVecs()
+        for made in (shell, ksp, x, rhs):
+            stack.callback(made.destroy)
+        ksp.setOperators(shell)
+        ksp.setType("gmres")
+        ksp.setGMRESRestart(min(most, RESTART))
+        ksp.setTolerances(rtol=tolerance, atol=0, max_it=most)
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(_Shell(inverse.apply))
+        if not inverse.exact:
+            ksp.setOptionsPrefix(PREFIX)
+            ksp.setFromOptions()
+        rhs.array[:] = b
+        ksp.solve(rhs, x)
+        return np.array(x.array_r) if ksp.is_converged else None, ksp.its

@@ -1,0 +1,69 @@
+"""Second-order backward differences in time, with the step set by an estimate of its error."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from microfem.arrays import Floats
+from microfem.errors import SolveError
+
+
+@dataclass(frozen=True)
+class Step:
+    """To be solved for x at `time`, with dx/dt = `rate` x - `history`."""
+
+    time: float
+    rate: float
+    history: Floats
+    guess: Floats
+
+
+def march(
+    start: Floats,
+    stops: Iterable[float],
+    solve: Callable[[Step], Floats | None],
+    norm: Callable[[Floats], float],
+    tolerance: float,
+    longest: float,
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yields x and dx/dt at each of the rising `stops`, from `start` at time zero.
+
+    Each step's error stays within `tolerance` of the largest `norm` so far.
+    """
+    times, states, slope = [0.0], [start], np.zeros_like(start)
+    size, wanted, taken = norm(start), longest / 256, 0
+    for stop in stops:
+        while (left := stop - times[-1]) > 1e-9 * longest:
+            dt = left / math.ceil(left / wanted - 1e-6)
+            step = _step(times, states, dt)
+            x = solve(step)
+            error = 1e3 if x is None else 0.0
+            # A drive that starts at once is no smooth continuation of the first state.
+            if x is not None and taken > 2:
+                miss = norm(x - step.guess) / (1 + step.rate * (step.time - times[0]))
+                error = miss / (tolerance * max(size, norm(x), 1e-300))
+            factor = np.clip(0.85 / max(error, 1e-9) ** (1 / 3), 0.25, 2)
+            if x is None or (error > 1 and dt > 1e-6 * longest):
+                if dt < 1e-7 * longest:
+                    raise SolveError("The time step shrank to nothing, and the solve diverged.")
+                wanted = factor * dt
+                continue
+            times, states = [*times[-2:], step.time], [*states[-2:], x]
+            slope, size, taken = step.rate * x - step.history, max(size, norm(x)), taken + 1
+            # An even step keeps the preconditioner fresh.
+            if taken > 3 and not 0.95 < factor < 1.3:
+                wanted = min(max(factor * dt, min(wanted, 4 * dt) * (factor > 1)), longest)
+        yield states[-1], slope
+
+
+def _step(times: list[float], states: list[Floats], dt: float) -> Step:
+    time = times[-1] + dt
+    weights = [math.prod((time - b) / (a - b) for b in times if b != a) for a in times]
+    guess = np.asarray(sum(w * x for w, x in zip(weights, states, strict=True)))
+    if times[0] == 0:
+        return Step(time, 1 / dt, states[-1] / dt, states[-1])
+    ratio = dt / (times[-1] - times[-2])
+    history = ((1 + ratio) * states[-1] - ratio**2 / (1 + ratio) * states[-2]) / dt
+    return Step(time, (1 + 2 * ratio) / (1 + ratio) / dt, history, guess)

@@ -1,0 +1,25 @@
+"""What one level gives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from microfem.metrics.measure import Measurement
+from microfem.metrics.readings import Key, Table
+from microfem.models.flow import Flow
+from microfem.models.levels import Level
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The errors are empty until there is a level to compare. In time, `flow` is the last one."""
+
+    level: Level
+    flow: Flow
+    measurement: Measurement
+    errors: dict[Key, float]
+    series: Table | None = None
+    frames: Sequence[tuple[float, Flow]] = ()
+
+    @property
+    def worst(self) -> tuple[float, Key]:
+        return self.measurement.worst(self.errors)

@@ -1,0 +1,168 @@
+"""Solving one level after another for a flow in time. Each also shortens the time steps."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from microfem.arrays import Floats
+from microfem.case.case import Case
+from microfem.case.waveforms import Tabulated
+from microfem.metrics.hydraulics import flow_shares
+from microfem.metrics.integrals import Integrals
+from microfem.metrics.measure import Measurement, instant
+from microfem.metrics.readings import Key, Reading, Readings, Table, with_error
+from microfem.metrics.series import Series
+from microfem.metrics.validity import highest_reynolds, inertia_warnings
+from microfem.models.drives import Drives
+from microfem.models.equations import Equations
+from microfem.models.flow import Flow
+from microfem.models.system import System
+from microfem.parallel import on_root
+from microfem.solvers.blocks import multiply
+from microfem.solvers.newton import Newton
+from microfem.solvers.stepping import Step, march
+from microfem.study.solution import Solution
+
+
+class Unsteady:
+    """Collective."""
+
+    needs_jacobian = True
+
+    def __init__(self, drives: Drives) -> None:
+        self._case = case = drives.case
+        assert case.time
+        self._settings, self._times = case.time, _sample_times(case)
+        self._inertia = case.solver.inertia is True or not (
+            case.solver.inertia is False or case.is_parallel
+        )
+        two = case.ports.keys() == {"inlet", "outlet"}
+        self._shares: dict[str, float] = {"inlet": 1, "outlet": -1} if two else {}
+        self._series: Series | None = None
+        self._fastest: tuple[float, list[str]] = (0.0, [])
+        self.best: Solution | None = None
+
+    def forget(self) -> None:
+        self.best = self._series = None
+
+    def advance(
+        self, system: System, equations: Equations, newton: Newton, report: Callable[[str], None]
+    ) -> None:
+        count, rows, frames, self._fastest = len(self._times), [], [], (0.0, [])
+        shown = np.ceil(np.linspace(0, count, self._settings.frames + 1)[1:]) - 1
+        for k, flow in enumerate(self._flows(system, equations, newton)):
+            report(f"{(k + 1) / count:.0%} of the time")
+            row, self._shares, self._fastest = on_root(system.comm, partial(self._sample, flow))
+            rows.append(row)
+            if k in shown:
+                frames.append((float(self._times[k]), replace(flow, acceleration=None)))
+        change = flow.minus(self.best.flow.carried_to(system.space)) if self.best else None
+        final = on_root(system.comm, lambda: Measurement.of(flow, change, shares=self._shares))
+        series = Series.of(self._times, rows)
+        measurement, errors, table = self._compare(final, series)
+        self.best = Solution(system.level, flow, measurement, errors, table, frames)
+        self._series = series
+
+    def _flows(self, system: System, equations: Equations, newton: Newton) -> Iterator[Flow]:
+        unit, number = system.drives.scales.time, system.level.number
+        tolerance = self._case.solver.tolerance / 20 / 8**number
+        equations.inertia = self._inertia
+        x: Floats = np.zeros(system.layout.size)
+        if self._settings.start == "steady" and system.comm.allreduce(bool(equations.load.any())):
+            x = newton.solve_linear()
+            x = x if equations.is_linear else newton.solve(x)
+
+        def solve(step: Step) -> Floats | None:
+            equations.take(step)
+            return newton.iterate(equations.admissible(step.guess), 1, 1e-5, trusting=True)
+
+        def norm(x: Floats) -> float:
+            return math.sqrt(abs(system.comm.allreduce(x @ multiply(system.mass, x))))
+
+        stops = np.union1d(self._times, _corners(self._case))
+        states = march(x, stops / unit, solve, norm, tolerance, self._times[0] / unit / 2**number)
+        for time, (x, rate) in zip(stops.tolist(), states, strict=True):
+            if time in self._times:
+                flow = system.flow(x, time, inertia=self._inertia)
+                yield replace(flow, acceleration=system.velocity(rate))
+
+    def _sample(self, flow: Flow) -> tuple[Readings, dict[str, float], tuple[float, list[str]]]:
+        """Ports keep the roles of inlet and outlet that they have when fluid first moves."""
+        sums = Integrals.of(flow)
+        shares = self._shares or flow_shares(sums)
+        fastest = max(self._fastest, (highest_reynolds(sums), [*inertia_warnings(sums)]))
+        return instant(sums, shares, None, 0), shares, fastest
+
+    def _compare(
+        self, final: Measurement, series: Series
+    ) -> tuple[Measurement, dict[Key, float], Table]:
+        """The tolerance holds for each curve as a whole, and not for the last sample alone."""
+        errors, curves = {}, {}
+        readings: Readings = {
+            k: r and replace(r, yardstick=None) for k, r in final.readings.items()
+        }
+        if self.best and self._series:
+            errors = final.errors(self.best.measurement)
+            for key in series.curves.keys() & self._series.curves.keys():
+                curve, last = series.curves[key], final.readings.get(key)
+                floor = curve.scale * min(last.unsettled / (last.scale or 1), 1) if last else 0
+                curves[key] = curve.errors(
+                    self._series.curves[key], min(floor, last.unsettled if last else 0)
+                )
+                errors[key] = max(errors.get(key, 0), float(curves[key][-1]))
+        statistics = series.statistics(self._case, curves)
+        errors |= {key: r.unsettled for key, r in statistics.items() if r and key[2:] in curves}
+        table: Table = {"time [s]": series.times}
+        for key, curve in series.curves.items():
+            error = curves.get(key, np.full_like(curve.values, np.nan))
+            table |= with_error(".".join(key), self._case.unit_of(curve.unit), curve.values, error)
+            if curve.yardstick:
+                readings["series", *key] = Reading(0, curve.unit, curve.scale, 0, 1.0)
+                if key in curves:
+                    sizes = np.maximum(curve.yardstick, abs(curve.values - np.median(curve.values)))
+                    errors["series", *key] = float((error / sizes).max())
+        warnings = [w for w in final.warnings if "Reynolds" not in w] + self._fastest[1]
+        drift = series.drift(self._case)
+        if drift is not None and drift > self._case.solver.tolerance:
+            warnings.append(
+                "The flow has not settled into its cycle, so its amplitudes and lags are those "
+                "of the last period only. Lengthen time.duration."
+            )
+        return (
+            replace(final, readings=readings | statistics, warnings=tuple(warnings)),
+            errors,
+            table,
+        )
+
+
+def _sample_times(case: Case) -> Floats:
+    assert case.time
+    cycles = [
+        cycle for port in case.ports.values() if (cycle := getattr(port.drive, "cycle", None))
+    ]
+    wanted = math.ceil(32 * case.time.duration / min(cycles, default=math.inf) - 1e-9)
+    count = case.time.samples or min(wanted * math.ceil(100 / wanted) if wanted else 100, 20_000)
+    return np.linspace(0, case.time.duration, count + 1)[1:]
+
+
+def _corners(case: Case) -> Floats:
+    """The times of the tables' rows, which a step must not pass over."""
+    assert case.time
+    times = [np.zeros(0)]
+    for port in case.ports.values():
+        if isinstance(table := port.drive, Tabulated):
+            cycle = table.cycle or math.inf
+            turns = (
+                np.arange(
+                    -table.times[-1] // cycle, (case.time.duration - table.times[0]) / cycle + 1
+                )
+                * cycle
+                if table.cycle
+                else [0]
+            )
+            times.append(np.add.outer(turns, table.times).ravel())
+    every = np.concatenate(times)
+    return np.asarray(every[(every > 0) & (every < case.time.duration)])

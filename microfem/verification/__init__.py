@@ -1,0 +1,1 @@
+"""Exact and published flows, solved as a user's case would be."""
