@@ -63,7 +63,16 @@ def solve(length: float, halvings: int, degree: int) -> None:
 
 
 def measure(length: float, halvings: int, degree: int = 2, ranks: int = 1) -> Row:
-    command = ["env", "OMP_NUM_THREADS=1", "mpirun", "-n", ranks, sys.executable, "-m", __spec__.name]
+    command = [
+        "env",
+        "OMP_NUM_THREADS=1",
+        "mpirun",
+        "-n",
+        ranks,
+        sys.executable,
+        "-m",
+        __spec__.name,
+    ]
     command += [length, halvings, degree]
     done = subprocess.run(list(map(str, command)), stdout=subprocess.PIPE, check=True)
     row = Row(*json.loads(done.stdout))
@@ -77,19 +86,17 @@ def measure(length: float, halvings: int, degree: int = 2, ranks: int = 1) -> Ro
 
 
 def main() -> None:
-    short, long = measure(5e-4, 1), measure(5e-2, 1)
+    short, long = measure(2e-3, 1), measure(0.2, 1)
     print(f"100 times the length: {long.iterations / short.iterations:.2f} times the iterations\n")
-    coarse, fine = measure(1e-3, 0), measure(1e-3, 2)
+    coarse, fine = measure(2e-3, 1), measure(3e-3, 2)
     print(
         f"{fine.unknowns / coarse.unknowns:.0f} times the unknowns: "
         f"{fine.iterations / coarse.iterations:.2f} times the iterations\n"
     )
-    one, two = measure(MILLION, 2), measure(MILLION, 2, ranks=2)
+    one, two = measure(6e-4, 3), measure(6e-4, 3, ranks=2)
     print(f"{1e6 * one.gigabytes / one.unknowns:.2f} GB for each million unknowns")
     print(f"two ranks are {one.seconds / two.seconds:.2f} times as fast as one")
 
-
-MILLION = 1e-2
 
 if __name__ == "__main__":
     if sys.argv[1:]:

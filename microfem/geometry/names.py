@@ -20,7 +20,7 @@ def drawn_names(plan: Plan) -> list[str]:
 
 def check_names(case: Case, known: Sequence[str], *, can_place: bool) -> None:
     """`known` are the geometry's own ports and walls."""
-    known = list(dict.fromkeys([*known, WALL]))
+    given, known = known, list(dict.fromkeys([*known, WALL]))
     for name, boundary in case.boundary.items():
         if name in known and name not in ENDS and (boundary.is_port or boundary.at):
             raise InputError(
@@ -33,6 +33,14 @@ def check_names(case: Case, known: Sequence[str], *, can_place: bool) -> None:
                 f"boundary.{name}: this geometry has no boundary '{name}'. "
                 f"{suggest(name, known)}{place}"
             )
+    walls = [name for name in known if name not in case.ports and name not in ENDS]
+    if len(walls) > 1 and WALL not in given:
+        walls.remove(WALL)
+    if all(case.condition(name).symmetry for name in (*walls, *case.walls)):
+        raise InputError(
+            "boundary.wall.symmetry: with no wall left, nothing would hold the fluid back. "
+            "Give symmetry only to the planes of it."
+        )
     if len(case.ports) < 2 and not any(wall.moves for wall in case.walls.values()):
         missing = next(
             (f".{name}" for name in ENDS if name in known and name not in case.ports), ""

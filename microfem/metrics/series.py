@@ -26,12 +26,16 @@ class Curve:
     yardstick: float | None
 
     def errors(self, coarse: "Curve", floor: float) -> Floats:
-        """The change from the level before, held over its zero crossings."""
+        """The change from the level before, held over its zero crossings.
+
+        At the end the flow may be steady, with a change that vanishes by chance: hence `floor`.
+        """
         change = np.pad(abs(self.values - coarse.values), 3, mode="edge")
         if change.max() < ROUND_OFF * self.scale / 10:
             floor = 0
         held = np.lib.stride_tricks.sliding_window_view(change, 7).max(axis=1)
-        return np.asarray(np.maximum(held, floor) + ROUND_OFF * self.scale)
+        tail = np.linspace(0, 1, len(held)) > 0.9
+        return np.asarray(np.maximum(held, floor * tail) + ROUND_OFF * self.scale)
 
 
 @dataclass(frozen=True)

@@ -84,6 +84,8 @@ class Drives:
             warnings.append(f"No port has a pressure, so pressures are relative to '{gauge}'.")
         levels = [level for signal in pressures.values() for level in signal.extremes] or [0.0]
         speed = _typical_speed(case, body, fluid, max(levels) - min(levels), inflows)
+        if not speed:
+            pressures = {name: Signal(min(levels)) for name in pressures}
         viscosity = fluid.viscosity_at(8 * (speed or 1) / body.typical_duct[1])
         scales = Scales(body.length, speed or 1.0, viscosity, min(levels))
         return cls(
@@ -136,7 +138,7 @@ def _typical_speed(
             abs(wall.angular_velocity or 0) * diameter / 2,
         ]
     # Round-off in the heads is no drive.
-    if drop > 1e-12 * fluid.density * (9.8 if case.gravity else 0) * body.length:
+    if drop > 1e-12 * fluid.density * np.linalg.norm(case.gravity_vector) * body.size[0]:
         stress, rate = drop * diameter * area / (4 * body.volume), 1.0
         for _ in range(100):
             rate = np.sqrt(rate * stress / fluid.viscosity_at(rate))

@@ -81,7 +81,7 @@ class Equations:
 
     def invert(self, matrix: PETSc.Mat, *, symmetric: bool) -> Inverse:
         if self._system.level.iterative:
-            return SaddlePreconditioner(matrix, self._hierarchy, symmetric=symmetric)
+            return SaddlePreconditioner(matrix, self._hierarchy, self._memory, symmetric=symmetric)
         return Factorisation(matrix, self._memory, symmetric=symmetric)
 
     def relative_size(self, step: Floats, x: Floats) -> float:
@@ -161,6 +161,4 @@ class Equations:
 
     @cached_property
     def _hierarchy(self) -> Hierarchy:
-        hierarchy = hierarchy_of(self._system)
-        self._system.made.callback(hierarchy.destroy)
-        return hierarchy
+        return hierarchy_of(self._system)

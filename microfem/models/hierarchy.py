@@ -1,56 +1,94 @@
-"""The coarse spaces and mass matrices that precondition a volume."""
+"""The coarse space, the masses and the Darcy operator that precondition a volume."""
+
+from functools import partial
 
 from mpi4py import MPI  # noqa: F401  (DOLFINx finds its MPI library only after this.)
 
 import dolfinx
 import numpy as np
+from petsc4py import PETSc
 
-from microfem.arrays import Floats, determinant
+from microfem.arrays import Floats, Ints, determinant
 from microfem.mesh.piecewise import barycentric, lagrange, quadrature
 from microfem.models.system import PRESSURE, PUMPS, VELOCITY, System
-from microfem.solvers.blocks import Block, Layout, Sparse, build_matrix
+from microfem.solvers.blocks import Block, Layout, Sparse, add_with_transpose, build_matrix
 from microfem.solvers.saddle import Hierarchy
+
+_ONE = np.ones((1, 1, 1))
 
 
 def hierarchy_of(system: System) -> Hierarchy:
     """Collective."""
-    comm, layout, plane = system.comm, system.layout, system.slice
-    linear = plane.domain.space(1)
-    vertices, pumps = linear.dofmap.index_map, (layout.maps[PUMPS], layout.fields[PUMPS])
+    comm, layout = system.comm, system.layout
+    nodes, linear = layout.maps[VELOCITY], system.slice.domain.space(1)
     free = 1 - layout.ghosted(system.fixed.astype(float), VELOCITY)[:, 0]
-    velocity = Block(0, 0, _from_linear(plane.velocity_space, linear, free), np.eye(3)[None])
-
-    constraints = Layout(comm, [(layout.maps[PRESSURE], 1), pumps])
-    rows = np.zeros(pumps[0].size_local, dtype=int)
-    itself = Sparse.of_rows(len(rows), rows, rows, np.ones((len(rows), 1)))
-
-    def with_pumps(sparse: Sparse, weight: float) -> list[Block]:
-        on_pumps = [Block(1, 1, itself, weight * np.eye(pumps[1])[None])] if pumps[1] else []
-        return [Block(0, 0, sparse, np.ones((1, 1, 1))), *on_pumps]
-
-    pressure = with_pumps(_from_linear(plane.pressure_space, linear, None), 1)
-    owned = layout.maps[VELOCITY].size_local
+    up = Block(0, 0, _from_linear(system.slice.velocity_space, linear, free), np.eye(3)[None])
+    fine, coarse = (Layout(comm, [(index, 3)]) for index in (nodes, linear.dofmap.index_map))
+    constraints = Layout(comm, [(layout.maps[g], layout.fields[g]) for g in (PRESSURE, PUMPS)])
+    # A pump's pressure is all Darcy's, so its mass is as good as infinite.
+    heavy = _on_pumps(constraints, np.full(layout.fields[PUMPS], 1e30))
+    mass = [Block(0, 0, system.slice.pressure_mass(), _ONE), *heavy]
     return Hierarchy(
-        build_matrix(
-            Layout(comm, [(layout.maps[VELOCITY], 3)]), [velocity], Layout(comm, [(vertices, 3)])
-        ),
-        build_matrix(constraints, pressure, Layout(comm, [(vertices, 1), pumps])),
-        build_matrix(constraints, with_pumps(plane.pressure_mass(), 1)),
-        np.repeat(_lumped_mass(system) * free[:owned], 3),
+        system.keep(build_matrix(fine, [up], coarse)),
+        system.keep(build_matrix(constraints, mass)),
+        np.repeat(_lumped_mass(system) * free[: nodes.size_local], 3),
+        partial(_darcy, system, constraints),
     )
 
 
+def _darcy(system: System, constraints: Layout, permeability: Floats) -> PETSc.Mat:
+    """Stiff springs tie the nodes of each port to its pump's pressure, or else to zero."""
+    x, plane, pumps = np.zeros(system.layout.size), system.slice, system.drives.pumps
+    x[: len(permeability)] = permeability
+    nodal = abs(system.layout.ghosted(x, VELOCITY)).max(axis=1)
+    by_cell = nodal[plane.velocity_space.dofmap.list].mean(axis=1)
+    by_cell = np.maximum(by_cell, 1e-6 * max(system.comm.allgather(by_cell.max(initial=0))))
+    matrix = build_matrix(constraints, [Block(0, 0, plane.darcy(by_cell), _ONE)])
+    diagonal, index = matrix.getDiagonal(), constraints.maps[0]
+    stiffness = 10 * np.array(diagonal.array_r[: index.size_local])
+    diagonal.destroy()
+    held = np.flatnonzero(system.layout.owned(system.fixed, PRESSURE))
+    grounds, ties, totals = [_springs(index, held, stiffness)], [], np.zeros(len(pumps))
+    for name in system.drives.open_ports:
+        nodes = plane.domain.nodes_on(plane.pressure_space, plane.domain.whole.facets_of(name))
+        nodes = nodes[nodes < index.size_local]
+        grounds.append(_springs(index, nodes, stiffness))
+        if name in pumps:
+            choice = np.eye(len(pumps))[pumps.index(name)]
+            column = Sparse.of_rows(index.size_local, nodes, 0 * nodes, stiffness[nodes, None])
+            ties.append(Block(0, 1, column, -choice[None, None]))
+            totals += choice * system.comm.allreduce(stiffness[nodes].sum())
+    springs = build_matrix(constraints, [*grounds, *_on_pumps(constraints, totals)])
+    matrix.axpy(1.0, springs)
+    springs.destroy()
+    add_with_transpose(matrix, build_matrix(constraints, ties))
+    return matrix
+
+
+def _springs(index: dolfinx.common.IndexMap, nodes: Ints, stiffness: Floats) -> Block:
+    columns = nodes + index.local_range[0]
+    return Block(
+        0, 0, Sparse.of_rows(index.size_local, nodes, columns, stiffness[nodes, None]), _ONE
+    )
+
+
+def _on_pumps(constraints: Layout, diagonal: Floats) -> list[Block]:
+    rows = np.zeros(constraints.maps[1].size_local, dtype=int)
+    itself = Sparse.of_rows(len(rows), rows, rows, np.ones((len(rows), 1)))
+    return [Block(1, 1, itself, np.diag(diagonal)[None])] if len(diagonal) else []
+
+
 def _from_linear(
-    space: dolfinx.fem.FunctionSpace, linear: dolfinx.fem.FunctionSpace, free: Floats | None
+    space: dolfinx.fem.FunctionSpace, linear: dolfinx.fem.FunctionSpace, free: Floats
 ) -> Sparse:
     """The interpolation into `space`, between the nodes that are `free`."""
     nodes = space.dofmap.list
     _, first = np.unique(nodes, return_index=True)
     cells, places = np.divmod(first[: space.dofmap.index_map.size_local], nodes.shape[1])
     weights = barycentric(space.element.interpolation_points)[places]
-    weights = np.where(weights > 1e-12, weights, 0)
-    if free is not None:
-        weights *= free[: len(cells), None] * free[nodes[cells, :4]]
+    weights = (
+        np.where(weights > 1e-12, weights, 0) * free[: len(cells), None] * free[nodes[cells, :4]]
+    )
     vertices = linear.dofmap.index_map.local_to_global(linear.dofmap.list[cells].ravel())
     return Sparse.dense_rows(vertices.reshape(-1, 4), weights)
 

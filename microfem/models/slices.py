@@ -89,6 +89,14 @@ class Slice:
         p, q = ufl.TrialFunction(self.pressure_space), ufl.TestFunction(self.pressure_space)
         return Sparse.assemble(self.bound(self._over_cells(p * q)))
 
+    def darcy(self, by_cell: Floats) -> Sparse:
+        """With a permeability in each of this rank's cells."""
+        p, q = ufl.TrialFunction(self.pressure_space), ufl.TestFunction(self.pressure_space)
+        k = dolfinx.fem.Function(self._by_cell)
+        k.x.array[self._by_cell.dofmap.list[:, 0]] = by_cell
+        integrand = k * ufl.dot(ufl.grad(p), ufl.grad(q))
+        return Sparse.assemble(self.bound(self._over_cells(integrand, 2 * self._degree - 3)))
+
     def outflow(self, port: str) -> Floats:
         """The flow out through a port, per unit of each slot at each owned node."""
         if port in self._view.caps:

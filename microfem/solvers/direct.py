@@ -28,7 +28,7 @@ def _attempts(matrix: PETSc.Mat, memory: float, *, symmetric: bool) -> list[dict
 class Factorisation:
     """Of a matrix that the caller keeps and destroys. Every method is collective."""
 
-    exact = True
+    exact = linear = True
 
     def __init__(self, matrix: PETSc.Mat, memory: float, *, symmetric: bool) -> None:
         for controls in _attempts(matrix, memory, symmetric=symmetric):

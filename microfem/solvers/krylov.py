@@ -19,6 +19,7 @@ class Inverse(Protocol):
     """A matrix's inverse, exact or not. Every method is collective."""
 
     exact: bool
+    linear: bool
 
     def apply(self, b: Floats) -> Floats: ...
 
@@ -40,7 +41,7 @@ def gmres(
 ) -> tuple[Floats | None, int]:
     """The solution, or None after `most` iterations, and their number. Collective.
 
-    Preconditioned on the left, so the tolerance is near the error's and not the residual's.
+    A linear inverse goes on the left, so that the tolerance is near the error's.
     """
     with ExitStack() as stack:
         shell = PETSc.Mat().createPython(like.getSizes(), _Shell(operator), like.comm)
@@ -49,7 +50,7 @@ def gmres(
         for made in (shell, ksp, x, rhs):
             stack.callback(made.destroy)
         ksp.setOperators(shell)
-        ksp.setType("gmres")
+        ksp.setType("gmres" if inverse.linear else "fgmres")
         ksp.setGMRESRestart(min(most, RESTART))
         ksp.setTolerances(rtol=tolerance, atol=0, max_it=most)
         ksp.pc.setType("python")

@@ -16,7 +16,7 @@ CONVERGED = 1e-8
 _ON_THE_WAY = 1e-3
 _SMALLEST_STRIDE = 1 / 200
 _MOST_STRIDES = 40
-_REFRESH = {True: 20, False: 150}
+_REFRESH = {True: 20, False: 200}
 """By whether an inverse is exact: the iterations with an old one that would pay for a new one."""
 _MOST_ITERATIONS = 1500
 
@@ -75,7 +75,8 @@ class Newton:
             x = self._krylov(
                 partial(multiply, problem.matrix), problem.load, 1e-9, _MOST_ITERATIONS
             )
-            if x is None:
+            # A preconditioner that blows up would make any x look converged.
+            if x is None or self._norm(self._residual(x, 0 * x)) > 1e-3 * self._norm(problem.load):
                 raise SolveError(
                     f"The iterative solver had not converged after {self.iterations} iterations. "
                     'Try solver.linear = "direct", or other solver.petsc options.'
@@ -139,6 +140,12 @@ class Newton:
             self._inverse.destroy()
             self._inverse = None
 
+    def _dot(self, a: Floats, b: Floats) -> float:
+        return float(self.problem.matrix.comm.tompi4py().allreduce(a @ b))
+
+    def _norm(self, a: Floats) -> float:
+        return float(np.sqrt(self._dot(a, a)))
+
     def _residual(self, x: Floats, nonlinear: Floats) -> Floats:
         return self.problem.load - multiply(self.problem.matrix, x) - nonlinear
 
@@ -165,13 +172,13 @@ class Newton:
 
     def _damped(self, x: Floats, step: Floats, strength: float) -> Floats:
         """Go along the step about as far as the residual does work on it."""
-        primal, comm = self.problem.primal(step), self.problem.matrix.comm.tompi4py()
+        primal = self.problem.primal(step)
         start = x + step - primal
 
         def work(share: float) -> float:
             trial = start + share * primal
             residual = self._residual(trial, strength * self.problem.nonlinear(trial))
-            return float(comm.allreduce(primal @ residual))
+            return self._dot(primal, residual)
 
         first, share = work(0), 1.0
         for _ in range(8):

@@ -27,7 +27,7 @@ def user_options(given: Options) -> Iterator[Callable[[], list[str]]]:
     try:
         for name, value in names.items():
             table[name] = value
-        yield lambda: [name for name in names if not table.used(name)]
+        yield lambda: [name for name in names if not PETSc.Options().used(PREFIX + name)]
     except PETSc.Error as error:
         if not given:
             raise

@@ -1,11 +1,13 @@
-"""A block preconditioner for flow in long or flat channels, at a cost linear in the unknowns.
+"""A block preconditioner for flow in long or flat channels.
 
 For the matrix [[A, B'], [B, 0]], it takes A by multigrid, and the inverse of the Schur complement
 as that of the pressure's mass matrix plus that of a Darcy operator, -div(k grad p). The mass
 matrix alone misses pressures that vary more slowly than the channel is wide. The permeability
-solves A k = 1, and the operator is formed as B k B', so that it inherits every boundary condition.
+solves A k = 1, so it follows slip, thinning and the time step. The Darcy operator is small, and is
+factorised: on cells that stretch along a channel, multigrid on it took 15 times the iterations.
 """
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -14,6 +16,7 @@ from petsc4py import PETSc
 
 from microfem.arrays import Floats
 from microfem.solvers.blocks import multiply, through
+from microfem.solvers.direct import Factorisation
 from microfem.solvers.options import PREFIX, Options, set_defaults
 
 
@@ -23,27 +26,32 @@ class Hierarchy:
 
     linear_velocity: PETSc.Mat
     """Interpolates from linear elements."""
-    linear_pressure: PETSc.Mat
     pressure_mass: PETSc.Mat
     velocity_mass: Floats
     """Lumped."""
-
-    def destroy(self) -> None:
-        for matrix in (self.linear_velocity, self.linear_pressure, self.pressure_mass):
-            matrix.destroy()
+    darcy: Callable[[Floats], PETSc.Mat]
+    """Makes the operator, from a permeability at each velocity unknown."""
 
 
-_DEFAULTS: Options = {
+_STOKES: Options = {
+    "velocity_mg_levels_ksp_type": "chebyshev",
     "velocity_mg_levels_ksp_max_it": 2,
+    "velocity_mg_levels_pc_type": "sor",
     "velocity_mg_coarse_ksp_type": "preonly",
     "velocity_mg_coarse_pc_type": "gamg",
-    "velocity_mg_coarse_pc_gamg_threshold": 0.05,
+    "velocity_mg_coarse_pc_gamg_threshold": 0.01,
     "velocity_mg_coarse_mg_levels_pc_type": "sor",
-    "darcy_pc_gamg_threshold": 0.02,
-    "darcy_mg_levels_pc_type": "sor",
 }
-_SMOOTHERS = {True: ("chebyshev", "sor"), False: ("richardson", "bjacobi")}
-"""By whether the matrix is symmetric."""
+# Where convection rules a cell, SOR and ILU blow up. GMRES cannot, and nor can a factorisation.
+_JACOBIAN: Options = {
+    "jacobian_mg_levels_ksp_type": "gmres",
+    "jacobian_mg_levels_ksp_pc_side": "right",
+    "jacobian_mg_levels_ksp_max_it": 6,
+    "jacobian_mg_levels_pc_type": "pbjacobi",
+    "jacobian_mg_coarse_ksp_type": "preonly",
+    "jacobian_mg_coarse_pc_type": "lu",
+    "jacobian_mg_coarse_pc_factor_mat_solver_type": "mumps",
+}
 
 
 class SaddlePreconditioner:
@@ -51,8 +59,11 @@ class SaddlePreconditioner:
 
     exact = False
 
-    def __init__(self, matrix: PETSc.Mat, hierarchy: Hierarchy, *, symmetric: bool) -> None:
-        set_defaults(_DEFAULTS)
+    def __init__(
+        self, matrix: PETSc.Mat, hierarchy: Hierarchy, memory: float, *, symmetric: bool
+    ) -> None:
+        set_defaults(_STOKES if symmetric else _JACOBIAN)
+        self.linear = symmetric
         self._made, self._hierarchy = ExitStack(), hierarchy
         first, last = matrix.getOwnershipRange()
         self._count = count = len(hierarchy.velocity_mass)
@@ -65,15 +76,13 @@ class SaddlePreconditioner:
         self._b = self._keep(matrix.createSubMatrix(p, u))
         self._velocity = self._multigrid(symmetric=symmetric)
         self._mass = self._pc(hierarchy.pressure_mass, "bjacobi", "mass_")
-        self._darcy, self._darcy_diagonal = self._darcy_parts()
+        darcy = self._keep(hierarchy.darcy(self._permeability()))
+        self._darcy = Factorisation(darcy, memory, symmetric=True)
+        self._made.callback(self._darcy.destroy)
 
     def apply(self, b: Floats) -> Floats:
         forces, sources = b[: self._count], b[self._count :]
-        up = self._hierarchy.linear_pressure
-        slow = _apply(self._darcy, _multiply_transposed(up, sources))
-        pressure = (
-            -_apply(self._mass, sources) - multiply(up, slow) - self._darcy_diagonal * sources
-        )
+        pressure = -_apply(self._mass, sources) - self._darcy.apply(sources)
         velocity = _apply(self._velocity, forces - _multiply_transposed(self._b, pressure))
         return np.concatenate([velocity, pressure])
 
@@ -99,50 +108,31 @@ class SaddlePreconditioner:
         up = self._hierarchy.linear_velocity
         up.setBlockSizes(3, 3)
         coarse = self._keep(_with_full_diagonal(self._a.ptap(up)))
-        pc = self._pc(self._a, "mg", "velocity_")
+        pc = self._pc(self._a, "mg", "velocity_" if symmetric else "jacobian_")
         pc.setMGLevels(2)
         pc.setMGInterpolation(1, up)
         pc.getMGCoarseSolve().setOperators(coarse)
-        smoother = pc.getMGSmoother(1)
-        smoother.setOperators(self._a)
-        smoother.setType(_SMOOTHERS[symmetric][0])
-        smoother.pc.setType(_SMOOTHERS[symmetric][1])
+        pc.getMGSmoother(1).setOperators(self._a)
         pc.setFromOptions()
         pc.setUp()
         return pc
 
-    def _darcy_parts(self) -> tuple[PETSc.PC, Floats]:
-        """Multigrid on linear pressures, and the inverse diagonal for the rest."""
+    def _permeability(self) -> Floats:
+        """Solves A k = 1 loosely, by two cycles."""
         mass = self._hierarchy.velocity_mass
-        permeability = _apply(self._velocity, mass)
-        permeability += _apply(self._velocity, mass - multiply(self._a, permeability))
-        roots = self._keep(self._b.createVecRight())
-        roots.array[:] = np.sqrt(abs(permeability) / np.where(mass > 0, mass, np.inf))
-        with ExitStack() as stack:
-            scaled = self._b.copy()
-            stack.callback(scaled.destroy)
-            scaled.diagonalScale(None, roots)
-            indptr, _, data = scaled.getValuesCSR()
-            diagonal = np.diff(np.append(0, np.cumsum(data**2))[indptr])
-            linear = self._hierarchy.linear_pressure.transposeMatMult(scaled)
-            stack.callback(linear.destroy)
-            transposed = linear.transpose(PETSc.Mat())
-            stack.callback(transposed.destroy)
-            darcy = self._keep(_with_full_diagonal(linear.matMult(transposed)))
-        rows, columns = self._hierarchy.linear_pressure.size
-        return self._pc(darcy, "gamg", "darcy_"), (rows > columns) / np.where(
-            diagonal > 0, diagonal, np.inf
-        )
+        first = _apply(self._velocity, mass)
+        return first + _apply(self._velocity, mass - multiply(self._a, first))
 
 
 def _with_full_diagonal(matrix: PETSc.Mat) -> PETSc.Mat:
     """Gives the empty rows of fixed unknowns a one."""
     diagonal = matrix.getDiagonal()
-    diagonal.array[diagonal.array == 0] = 1
-    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATION_ERR, False)
-    matrix.setDiagonal(diagonal)
+    steps = np.arange(len(diagonal.array_r) + 1, dtype=PETSc.IntType)
+    csr = steps, matrix.getOwnershipRange()[0] + steps[:-1], 1.0 * (diagonal.array_r == 0)
+    ones = PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.comm)
+    matrix.axpy(1.0, ones)
     diagonal.destroy()
+    ones.destroy()
     return matrix
 
 

@@ -33,7 +33,7 @@ def march(
     Each step's error stays within `tolerance` of the largest `norm` so far.
     """
     times, states, slope = [0.0], [start], np.zeros_like(start)
-    size, wanted, taken = norm(start), longest / 256, 0
+    size, wanted, taken = norm(start), longest * min(tolerance**0.5, 0.01) / 2, 0
     for stop in stops:
         while (left := stop - times[-1]) > 1e-9 * longest:
             dt = left / math.ceil(left / wanted - 1e-6)

@@ -1,0 +1,136 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+import pyvista
+
+import microfem as mf
+from microfem.solvers.stepping import march
+from tests.commands import microfem, saved, write
+
+PIPE = """
+[geometry]
+kind = "channel"
+shape = "circle"
+diameter = "2 mm"
+length = "10 mm"
+[fluid]
+viscosity = "1 mPa s"
+density = "1000 kg/m^3"
+[boundary.inlet]
+flow_rate = { table = "pump.csv" }
+[boundary.outlet]
+pressure = 0
+[time]
+duration = "4 s"
+samples = 20
+frames = 4
+"""
+RAMP = "time [s],flow [uL/s]\n0,0\n2.5,1.5\n10,6\n"
+
+
+def pump(data):
+    Path("pump.csv").write_bytes(data if isinstance(data, bytes) else data.encode())
+    return mf.load(write(PIPE)).boundary["inlet"].flow_rate
+
+
+def test_the_steps_are_of_second_order_and_meet_their_tolerance():
+    def error(tolerance, longest):
+        def solve(step):
+            return (step.history + math.sin(step.time)) / (step.rate + 1)
+
+        *_, (x, _) = march(np.ones(1), [3.0], solve, np.linalg.norm, tolerance, longest)
+        return abs(x[0] - (1.5 * math.exp(-3) + (math.sin(3) - math.cos(3)) / 2))
+
+    assert math.log2(error(1, 0.02) / error(1, 0.01)) == pytest.approx(2, abs=0.1)
+    assert 10 < error(1e-5, 1) / error(1e-7, 1) < 50
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        RAMP.encode("utf-8-sig"),
+        RAMP.replace(",", "\t").replace("uL", "\u00b5L").encode("utf-16"),
+        "Pump log\r\n\r\nZeit (s);Q (\u00b5l/s)\r\n0;0\r\n2,500;1,5\r\n;\r\n10;6\r\n".encode(
+            "cp1252"
+        ),
+        "sep=;\nflow / uL/s;t / ms\n0;0\n1.5;2500\n6;10000\n",
+        't,Q\n"0 s","0 uL/s"\n"2,5 s","90 uL/min"\n10 s,6 uL/s,\n',
+        "t,Q,p\ns,uL/s,mbar\n0,0,1\n2.5,1.5,1\n10,6,1\n",
+    ],
+    ids=range(6),
+)
+def test_a_table_reads_the_same_however_it_was_saved(data):
+    assert pump(data) == pump(RAMP)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ("t,Q\n0,0\n1,2\n", "line 3, column 't': 1 has no unit"),
+        ("t [s],Q [Pa]\n0,1\n1,2\n", "line 2.*a pressure, not a flow rate"),
+        ("t [s],Q [uL/s]\n0,1\n1,\n2,1\n", "line 3.*empty"),
+        ("t [s],Q [uL/s]\n0,1\n2,1\n1,1\n", "Times must rise"),
+        ("t [s];Q [uL/s]\n0;1\n1;1,500\n", "ambiguous"),
+        ("t [s],a [uL/s],b [uL/s]\n0,1,1\n1,1,1\n", "column: must name one"),
+        ("just words\n", "no rows of numbers"),
+    ],
+    ids=range(7),
+)
+def test_a_doubtful_table_is_refused_with_its_line(data, words):
+    with pytest.raises(mf.InputError, match=f"boundary.inlet.flow_rate.*{words}"):
+        pump(data)
+
+
+def test_a_changing_drive_needs_a_time_table():
+    pump(RAMP)
+    with pytest.raises(mf.InputError, match=r"Add \[time\]"):
+        mf.load(write(PIPE[: PIPE.index("[time]")]))
+
+
+@pytest.mark.parametrize(("model", "ranks"), [("section", 1), ("axisymmetric", 2)])
+def test_a_ramp_of_flow_needs_the_drop_of_resistance_and_inertance(model, ranks):
+    """Once the start has died away, the drop is R Q + 4/3 rho L/A dQ/dt."""
+    pump(RAMP)
+    done = microfem("run", "case.toml", "--set", f"solver.model={model}", ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    result, area, slope = saved(), math.pi * 1e-6, 0.6e-9
+    friction, plug = 8e-5 * math.pi / area**2 * 4 * slope, 1000 * 0.01 / area * slope
+    for found, exact in (
+        (result["pressure_drop"], friction + 4 / 3 * plug),
+        (result["forces"]["wall"]["x"], area * (friction + plug / 3)),
+    ):
+        assert abs(found["value"] - exact) <= found["error"] < 0.005 * exact
+    folder = Path("results/case")
+    header, *rows = (folder / result["files"]["series"]).read_text().splitlines()
+    flows = np.loadtxt(rows, delimiter=",")[:, header.split(",").index("flow_rate [m^3/s]")]
+    assert flows == pytest.approx(slope * np.linspace(0.2, 4, 20), rel=1e-5, abs=0)
+    reader = pyvista.get_reader(folder / result["files"]["animation"])
+    assert reader.time_values == pytest.approx([1, 2, 3, 4])
+    reader.set_active_time_value(2)
+    assert reader.read()[0]["velocity"].max() == pytest.approx(4 * slope / area, rel=0.03)
+
+
+def test_the_case_in_a_result_keeps_its_table():
+    pump(RAMP)
+    case = mf.load("case.toml")
+    assert mf.Case(**case.model_dump(mode="json")).boundary == case.boundary
+
+
+def test_a_chip_and_its_section_answer_a_pulse_alike():
+    wave = {"mean": "1 Pa", "amplitude": "1 Pa", "frequency": "5 Hz"}
+    case = mf.Case(
+        geometry=mf.Channel(length="2 mm", width="1 mm", depth="0.5 mm"),
+        fluid=mf.Fluid(name="water"),
+        boundary={"inlet": {"pressure": wave}, "outlet": {"pressure": 0}},
+        time=mf.Time(duration="0.2 s", start="steady", samples=16),
+    )
+    section, layered = (
+        mf.solve(case.replace(solver={"model": model, "tolerance": 0.03}))
+        for model in ("section", "layered")
+    )
+    assert "not settled" in section.warnings[0]
+    for key in ("maximum", "amplitude", "lag"):
+        a, b = section.time[key].flow_rate, layered.time[key].flow_rate
+        assert abs(a.value - b.value) <= a.error + b.error < 0.1 * a.value
