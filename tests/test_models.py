@@ -198,7 +198,9 @@ def test_each_models_fields_fill_the_fluid_and_carry_its_flow(tables, model):
     # VTK integrates along straight lines between the nodes, which may cross in a thin curved cell.
     assert abs(sizes).sum() < 1.001 * sizes.sum()
     assert sizes.sum() == pytest.approx(thickness * result.geometry.volume.value, rel=0.01, abs=0)
-    cut = grid.slice(normal="x", origin=(1.23e-4, 0, 0)).integrate_data()
+    near = grid.extract_cells(grid.find_cells_within_bounds([1.23e-4, 1.24e-4, -1, 1, -1, 1]))
+    near = near.tessellate(2) if model == "volume" else near
+    cut = near.slice(normal="x", origin=(1.23e-4, 0, 0)).integrate_data()
     assert cut["velocity"][0, 0] == pytest.approx(
         thickness * result.flow_rate.value, rel=0.04, abs=0
     )
