@@ -198,13 +198,36 @@ def test_each_models_fields_fill_the_fluid_and_carry_its_flow(tables, model):
     # VTK integrates along straight lines between the nodes, which may cross in a thin curved cell.
     assert abs(sizes).sum() < 1.001 * sizes.sum()
     assert sizes.sum() == pytest.approx(thickness * result.geometry.volume.value, rel=0.01, abs=0)
-    near = grid.extract_cells(grid.find_cells_within_bounds([1.23e-4, 1.24e-4, -1, 1, -1, 1]))
-    near = near.tessellate(2) if model == "volume" else near
-    cut = near.slice(normal="x", origin=(1.23e-4, 0, 0)).integrate_data()
+    cut = grid.slice(normal="x", origin=(1.23e-4, 0, 0)).integrate_data()
     assert cut["velocity"][0, 0] == pytest.approx(
-        thickness * result.flow_rate.value, rel=0.04, abs=0
+        thickness * result.flow_rate.value, rel=0.02, abs=0
     )
     assert np.median(walls["wall_shear"][:, 0]) > 0
+
+
+@pytest.mark.parametrize("flow", [0, 1e-9])
+def test_developed_flow_may_run_both_ways_through_a_port(flow):
+    belt = {"top": {"wall_velocity": [1, 0, 0]}}
+    given = case(channel(4e-4, {"flow_rate": flow}, belt, shape="plates", gap=1e-4))
+    drop = solve(given, "planar", inertia=True).pressure_drop
+    assert drop.value == pytest.approx(12e-3 * 4e-4 * (flow - 5e-5) / 1e-12, rel=1e-6)
+
+
+@pytest.mark.parametrize("profile", ["parabolic", "uniform"])
+def test_half_a_channel_has_the_drop_of_the_whole(profile):
+    inlet = {"mean_velocity": 0.01, "profile": profile}
+    whole = mf.solve(case(channel(1e-3, inlet, shape="plates", gap=2e-4)))
+    half = mf.solve(
+        case(channel(1e-3, inlet, {"top": {"symmetry": True}}, shape="plates", gap=1e-4))
+    )
+    miss = abs(whole.pressure_drop.value - half.pressure_drop.value)
+    assert miss <= whole.pressure_drop.error + half.pressure_drop.error
+
+
+def test_a_fast_inner_tube_gets_a_warning():
+    ring = {"shape": "annulus", "diameter": 2e-3, "inner_diameter": 1e-3}
+    result = mf.solve(case(channel(2e-3, PUSH, {"inner": {"angular_velocity": 400}}, **ring)))
+    assert "Taylor number is 100" in " ".join(result.warnings)
 
 
 def test_a_wall_carries_the_weight_of_a_fluid_at_rest():

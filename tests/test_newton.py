@@ -11,7 +11,7 @@ class Scalar:
 
     def __init__(self, f, slope):
         self.load, self.nonlinear, self.slope = np.ones(1), f, slope
-        self.matrix, self.stiff = self.jacobian(self.load, 0), False
+        self.matrix, self.stiff, self.weights = self.jacobian(self.load, 0), False, np.ones(1)
 
     def invert(self, matrix, *, symmetric):
         return Factorisation(matrix, 1e9, symmetric=symmetric)

@@ -74,9 +74,11 @@ def test_a_table_reads_the_same_however_it_was_saved(data):
         ("t [s],Q [uL/s]\n0,1\n2,1\n1,1\n", "Times must rise"),
         ("t [s];Q [uL/s]\n0;1\n1;1,500\n", "ambiguous"),
         ("t [s],a [uL/s],b [uL/s]\n0,1,1\n1,1,1\n", "column: must name one"),
+        ("t [s],Q [uL/s]\n#DIV/0!,1\n1,1\n2,1\n", "line 2"),
+        ("t [s],Q [uL/s]\n0,NaN\n1,1\n2,1\n", "line 2"),
         ("just words\n", "no rows of numbers"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_doubtful_table_is_refused_with_its_line(data, words):
     with pytest.raises(mf.InputError, match=f"boundary.inlet.flow_rate.*{words}"):
@@ -105,11 +107,44 @@ def test_a_ramp_of_flow_needs_the_drop_of_resistance_and_inertance(model, ranks)
     folder = Path("results/case")
     header, *rows = (folder / result["files"]["series"]).read_text().splitlines()
     flows = np.loadtxt(rows, delimiter=",")[:, header.split(",").index("flow_rate [m^3/s]")]
-    assert flows == pytest.approx(slope * np.linspace(0.2, 4, 20), rel=1e-5, abs=0)
+    assert flows == pytest.approx(slope * np.sort([2.5, *np.linspace(0.2, 4, 20)]), rel=1e-5, abs=0)
     reader = pyvista.get_reader(folder / result["files"]["animation"])
     assert reader.time_values == pytest.approx([1, 2, 3, 4])
     reader.set_active_time_value(2)
     assert reader.read()[0]["velocity"].max() == pytest.approx(4 * slope / area, rel=0.03)
+
+
+def plane_tee(a, b, **more):
+    corners = [(0, 0), (3, 0), (3, 1), (2, 1), (2, 2), (1, 2), (1, 1), (0, 1)]
+    places = {"a": (0, 5e-5), "b": (1.5e-4, 2e-4), "out": (3e-4, 5e-5)}
+    drives = {"a": {"flow_rate": a}, "b": {"flow_rate": b}, "out": {"pressure": 0}}
+    case = mf.Case(
+        geometry=mf.Outline(points=(1e-4 * np.array(corners)).tolist(), depth="infinite"),
+        fluid=mf.Fluid(name="water"),
+        boundary={name: {"at": places[name], **drives[name]} for name in places},
+        solver=mf.Solver(tolerance=0.2, inertia=False),
+        **more,
+    )
+    return mf.solve(case)
+
+
+def test_a_pump_that_starts_late_and_pulses_between_samples_is_counted():
+    late = {"times": [0.2, 0.21, 0.22, 0.3], "values": [0, 9e-7, 3e-7, 3e-7]}
+    timed, steady = (
+        plane_tee(1e-7, late, time={"duration": 0.5, "samples": 5}),
+        plane_tee(1e-7, 3e-7),
+    )
+    for key in ("flow_rate", "pressure_drop", "resistance"):
+        assert timed[key].value == pytest.approx(steady[key].value, rel=1e-4)
+    assert timed.time.maximum.flow_rate.value == pytest.approx(1e-6, rel=1e-4)
+
+
+def test_a_sudden_rise_in_flow_needs_the_pressure_of_its_inertia():
+    pump("t [s],Q [uL/s]\n0,10\n1,10\n1.001,100\n4,100\n")
+    changes = {"time.samples": 7, "time.duration": "1.2 s", "solver.tolerance": "5 %"}
+    peak = mf.solve(mf.load("case.toml", changes)).time.maximum.pressure_drop
+    plug = 1000 * 0.01 / (math.pi * 1e-6) * 90e-9 / 1e-3
+    assert plug < peak.value < 4 / 3 * plug
 
 
 def test_the_case_in_a_result_keeps_its_table():

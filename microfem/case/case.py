@@ -179,6 +179,10 @@ class Case(Table):
         return self.boundary.get(name, STILL if name == PILLARS else self.walls.get(WALL, STILL))
 
     @property
+    def is_stirred(self) -> bool:
+        return any(wall.moves for wall in self.walls.values())
+
+    @property
     def is_duct(self) -> bool:
         """A channel of one section throughout, open at both ends and nowhere else."""
         return (

@@ -10,7 +10,7 @@ _LADDERS: dict[str, dict[str, float]] = {
         "mL/min": 1e-6 / 60,
         "L/min": 1e-3 / 60,
     },
-    "m^2/s": {"um^2/s": 1e-12, "mm^2/s": 1e-6, "m^2/s": 1},
+    "m^2/s": {"mm^2/s": 1e-6, "m^2/s": 1},
     "N": {"fN": 1e-15, "pN": 1e-12, "nN": 1e-9, "uN": 1e-6, "mN": 1e-3, "N": 1, "kN": 1e3},
     "m/s": {"nm/s": 1e-9, "um/s": 1e-6, "mm/s": 1e-3, "m/s": 1},
     "Pa": {"uPa": 1e-6, "mPa": 1e-3, "Pa": 1, "kPa": 1e3, "MPa": 1e6},

@@ -14,6 +14,8 @@ LARGEST_TABLE = 2_000_000
 """Bytes."""
 
 _NUMBER = re.compile(r"[-+\u2212]?\s*[.,]?\d")
+_COMMENT = re.compile(r"```|#(?![A-Z/0]+[!?]?$)")
+"""But not a spreadsheet's error, such as #DIV/0!."""
 _UNIT = re.compile(r"\[(.+)\]|\((.+)\)|(?: in | ?/ ?|, )(.+)$")
 _DECIMAL_COMMA = re.compile(r"\d,(\d{1,2}|\d{4,})(?![\d,.])|(?<!\d)0,\d")
 
@@ -31,6 +33,9 @@ def read_columns(path: Path) -> list[Column]:
     first = next((i for i, (_, row) in enumerate(rows) if _is_data(row)), None)
     if first is None:
         raise InputError(f"{path}: has no rows of numbers. Give two or more columns of them.")
+    # A first row with a bad cell is still data, to be refused and not taken for the header.
+    while first > 1 and any(as_bare_number(cell) is not None for cell in rows[first - 1][1]):
+        first -= 1
     headers = _headers([row for _, row in rows[:first]])
     body = [(line, row) for line, row in rows[first:] if row != headers]
     commas = any(_DECIMAL_COMMA.search(cell) for _, row in body for cell in row)
@@ -51,7 +56,7 @@ def _rows(path: Path) -> list[tuple[int, list[str]]]:
             rows = [(reader.line_num, [cell.strip().lstrip("'") for cell in r]) for r in reader]
         except csv.Error as error:
             raise InputError(f"{path}: is not a CSV table ({error}). Save it as one.") from None
-        rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith(("#", "`"))]
+        rows = [(line, row) for line, row in rows if any(row) and not _COMMENT.match(row[0])]
         if any(_is_data(row) for _, row in rows):
             break
     return rows
@@ -63,10 +68,11 @@ def _is_data(row: list[str]) -> bool:
 
 def _headers(rows: list[list[str]]) -> list[str]:
     """Units may stand in a row of their own, under the names."""
-    if len(rows) > 1 and sum(map(bool, rows[-2])) == sum(map(bool, rows[-1])) > 1:
+    if len(rows) > 1 and len(rows[-2]) == len(rows[-1]) and sum(map(bool, rows[-2])) > 1:
         names, units = rows[-2:]
-        if len(names) == len(units) and not _UNIT.search(next(filter(None, names))):
-            return [f"{n} [{u.strip('[]()')}]" for n, u in zip(names, units, strict=True)]
+        if not any(re.search(r"\w ?[\[(]", unit) for unit in units):
+            pairs = zip(names, units, strict=True)
+            return [n if re.search(r"[\[(]", n) else f"{n} [{u.strip('[]()')}]" for n, u in pairs]
     return rows[-1] if rows else []
 
 

@@ -96,8 +96,11 @@ def _opening(chip: Chip, name: str) -> Opening:
     diameter = 4 * area / wetted if wetted else width
     if abs(across) < 1 - 1e-6:
         return Opening(area, diameter, centroid, sides=(width, depth))
-    axes = np.array([[across.real, across.imag, 0], [0, 0, not chip.case.is_plane]])
-    bubble = Parabolas(centroid, 2 * axes / [[width], [depth]])
+    ends = plan.tags[~edges & edges[after]][0], plan.tags[after[edges & ~edges[after]]][0]
+    start, end = (chip.is_mirror(plan.names[tag]) for tag in ends)
+    level = (True, True) if chip.case.is_plane else (chip.is_mirror(FLOOR), chip.is_mirror(LID))
+    halves = np.array([[across.real * width, across.imag * width, 0], [0, 0, depth]]) / 2
+    bubble = Parabolas.on_rectangle(centroid, halves, [(start, end), level])
     inward = np.array([-across.imag, across.real, 0])
     return Opening(area, diameter, centroid, inward, bubble, (width, depth))
 

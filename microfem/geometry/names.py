@@ -41,7 +41,7 @@ def check_names(case: Case, known: Sequence[str], *, can_place: bool) -> None:
             "boundary.wall.symmetry: with no wall left, nothing would hold the fluid back. "
             "Give symmetry only to the planes of it."
         )
-    if len(case.ports) < 2 and not any(wall.moves for wall in case.walls.values()):
+    if len(case.ports) < 2 and not case.is_stirred:
         missing = next(
             (f".{name}" for name in ENDS if name in known and name not in case.ports), ""
         )

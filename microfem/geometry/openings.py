@@ -1,5 +1,6 @@
 """The sections of ports, in SI units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,20 @@ class Parabolas:
     axes: Floats
     """Two directions, each over the half size along it. One is zero between plates."""
     elliptic: bool = False
+
+    @classmethod
+    def on_rectangle(
+        cls, centre: Floats, halves: Floats, mirrors: Sequence[tuple[bool, bool]]
+    ) -> "Parabolas":
+        """`halves` run from the centre to two sides. A parabola peaks on a plane of symmetry.
+
+        `mirrors` says, for each of those, whether its opposite side and its own are such planes.
+        """
+        axes = []
+        for half, (low, high) in zip(halves, mirrors, strict=True):
+            centre = centre + (high - low) * half
+            axes.append(half / (half @ half) * (1 - (low + high) / 2))
+        return cls(centre, np.array(axes))
 
     def __call__(self, points: Floats) -> Floats:
         a, b = np.moveaxis(np.square((points - self.centre) @ self.axes.T), -1, 0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import shapely
 
-from microfem.arrays import as_xy
+from microfem.arrays import Floats, as_xy
 from microfem.case.boundary import FLOOR, LID, WALL
 from microfem.case.case import Case
 from microfem.case.shapes import Channel
@@ -33,12 +33,7 @@ def section_body(case: Case) -> Body:
     openings = {}
     for name, x, sign in (("inlet", 0, 1), ("outlet", shape.length, -1)):
         centroid = np.array([x, centre.real, centre.imag])
-        axes = np.array([[0, 2 / size.real, 0], [0, 0, 0 if shape.gap else 2 / size.imag]])
-        bubble: Parabolas | WallDistance = (
-            Parabolas(centroid, axes, elliptic=shape.shape in ("circle", "ellipse"))
-            if shape.shape in ("circle", "ellipse", "rectangle", "plates")
-            else WallDistance(plan.region.boundary)
-        )
+        bubble = _bubble(shape, chip, plan, centroid)
         openings[name] = Opening.across_x(area, wetted, centroid, sign, bubble)
     return Body(
         "section",
@@ -49,6 +44,20 @@ def section_body(case: Case) -> Body:
         size.real * shape.length,
         (shape.length, size.real, size.imag),
     )
+
+
+def _bubble(shape: Channel, chip: Chip, plan: Plan, centre: Floats) -> Parabolas | WallDistance:
+    halves = np.diag([0, chip.size.real, chip.size.imag])[1:] * chip.frame.length / 2
+    if shape.shape in ("circle", "ellipse"):
+        return Parabolas(
+            centre, halves / np.square(halves).sum(axis=1, keepdims=True), elliptic=True
+        )
+    if shape.shape in ("rectangle", "plates"):
+        sides = [("bottom", "top"), (SPAN, SPAN)] if shape.gap else [(WALL, WALL), (FLOOR, LID)]
+        mirrors = [(chip.is_mirror(low), chip.is_mirror(high)) for low, high in sides]
+        return Parabolas.on_rectangle(centre, halves, mirrors)
+    walls, _ = plan.select(chip.solid(plan)).divide_arcs(math.radians(1))
+    return WallDistance(shapely.multilinestrings(walls.segments()))
 
 
 def _section(shape: Channel) -> Plan:

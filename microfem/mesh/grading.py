@@ -31,11 +31,12 @@ def graded(base: BaseMesh, grading: Grading) -> Triangles:
     walls = base.chip.solid(boundary)
     mesh = Triangles.whole(boundary.vertices, base.cells, boundary.edges)
     mesh = _part_walls(mesh, walls)
-    for _ in range(grading.halvings):
-        mesh = mesh.split(mesh.edges, 0.5)
     cuts = _corner_cuts(base, walls, grading.corner_cuts)
     for done in range(cuts.max()):
         mesh = _cut_corners(mesh, boundary.edges[cuts > done, 1])
+    # Halving comes after, or the rings round a corner would keep their shape and their error.
+    for _ in range(grading.halvings):
+        mesh = mesh.split(mesh.edges, 0.5)
     return _wall_layers(mesh, walls, grading.wall_layer)
 
 

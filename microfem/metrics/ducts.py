@@ -35,7 +35,7 @@ def duct(sums: Integrals, known: Readings, change: Flow | None) -> Readings:
     readings: Readings = {("hydraulic_diameter",): Reading(diameter, "m", 0)}
     if force := known["forces", "wall", "x"]:
         readings["wall_shear",] = force.times(diameter / (4 * port.area * length), "Pa")
-    if not resistance or sums.case.time:
+    if not resistance or sums.case.time or any(w.wall_velocity for w in sums.case.walls.values()):
         return readings
     speed = sums.inflow / port.area
     viscosity = sums.flow.drives.fluid.viscosity_at(8 * speed / diameter)

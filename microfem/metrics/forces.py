@@ -73,7 +73,9 @@ def forces(sums: Integrals, change: Flow | None, energy_change: float) -> Readin
             readings["forces", name, "xyz"[k]] = None if singular else reading
     for name, load in loads.items():
         if (rate := case.condition(name).angular_velocity) and name not in body.singular:
-            scale = max(abs(load.torque), NEAR_ZERO * sums.bulk.dissipation / abs(rate))
+            scale = max(
+                abs(load.torque), flow.drives.scales.viscosity * abs(rate) * sums.bulk.volume
+            )
             floor = (
                 max(energy_change * scale, _SHARE * _Load.of(change, name).gross[3])
                 if change

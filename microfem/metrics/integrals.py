@@ -56,9 +56,11 @@ class Crossing:
             net, gross = net - float(at.integral(outward)), gross + float(at.integral(abs(outward)))
             shear += float(at.integral(_shear_squared(at)))
             # A flat port's normal stress is its pressure, which settles sooner than the field's.
+            # Backflow adds a stress of its own.
+            one_way = abs(at.integral(outward)) > 0.99 * at.integral(abs(outward))
             stress = (
                 -at.wall_shear - flow.port_pressures[port] * at.normals
-                if even
+                if even and one_way
                 else at.traction - at.pressure[:, None] * at.normals
             )
             carried = density * at.velocity * outward[:, None]
@@ -98,7 +100,7 @@ class Integrals:
     @cached_property
     def flow_scale(self) -> float:
         """The inflow, unless fluid may stir without one."""
-        if not (self.case.time or any(wall.moves for wall in self.case.walls.values())):
+        if not (self.case.time or self.case.is_stirred):
             return self.inflow
         areas = [self.body.typical_duct[0], *(port.area for port in self.body.openings.values())]
         return max(self.inflow, self.bulk.mean_speed * min(areas))
@@ -107,6 +109,10 @@ class Integrals:
     def pressure_span(self) -> float:
         """The case's own scale of pressure, even where inertia cancels the drop."""
         spread = float(np.ptp([*self.flow.port_pressures.values()] or 0))
+        if self.case.is_stirred:
+            speed, drives = self.bulk.mean_speed, self.flow.drives
+            viscous = drives.scales.viscosity * speed / self.body.typical_duct[1]
+            spread = max(spread, viscous, self.flow.inertia * drives.fluid.density * speed**2)
         return max(spread, self.bulk.dissipation / self.flow_scale) if self.flow_scale else spread
 
     def reynolds(self, speed: float, diameter: float) -> float:

@@ -54,9 +54,8 @@ class Series:
                 and key[0] not in _RATIOS
                 and key[-1] not in _RATIOS_OF_PROBES
             ):
-                # A pump that starts at once makes a spike, which is no measure of the rest.
                 scale, yardstick = (
-                    float(np.quantile([size or 0 for size in sizes], 0.9))
+                    _usual([size or 0 for size in sizes])
                     for sizes in ([r.scale for r in column], [r.yardstick for r in column])
                 )
                 values = np.array([reading.value for reading in column])
@@ -70,8 +69,8 @@ class Series:
         for key, curve in self.curves.items():
             error = errors.get(key, np.zeros_like(self.times))
             for name, sign in (("maximum", 1), ("minimum", -1)):
-                k, rise = _summit(sign * curve.values)
-                value, doubt = curve.values[k] + sign * rise, error[k] + rise / 4
+                k, rise, between = _summit(self.times, sign * curve.values)
+                value, doubt = curve.values[k] + sign * rise, error[k] + between
                 readings["time", name, *key] = Reading(
                     float(value), curve.unit, curve.scale, float(doubt)
                 )
@@ -113,14 +112,25 @@ def sinusoid_of(case: Case) -> Sinusoid | None:
     return next((p.drive for p in case.ports.values() if isinstance(p.drive, Sinusoid)), None)
 
 
-def _summit(values: Floats) -> tuple[int, float]:
-    """The highest sample, and how far a parabola through it and its neighbours rises above it."""
+def _usual(sizes: Sequence[float]) -> float:
+    """A pump that starts at once makes a spike, which is little measure of the rest."""
+    return max(float(np.quantile(sizes, 0.9)), 0.05 * max(sizes))
+
+
+def _summit(times: Floats, values: Floats) -> tuple[int, float, float]:
+    """The highest sample, how far the curve rises above it, and the doubt in that."""
     k = int(values.argmax())
     if not 0 < k < len(values) - 1:
-        return k, 0.0
-    before, at, after = values[k - 1 : k + 2]
-    bend = 2 * at - before - after
-    return k, float((after - before) ** 2 / (8 * bend)) if bend > 0 else 0.0
+        return k, 0.0, 0.0
+    bends = np.diff(np.diff(values) / np.diff(times)) / (times[2:] - times[:-2])
+    before = times[k] - times[k - 1]
+    slope = (values[k] - values[k - 1]) / before + bends[k - 1] * before
+    rise = float(-(slope**2) / (4 * bends[k - 1])) if bends[k - 1] < 0 else 0.0
+    if bends[max(k - 2, 0) : k + 1].max() < bends[k - 1] / 2:
+        return k, rise, rise / 4
+    # At a corner a parabola would overshoot. Uneven samples mean a table's row, which is the peak.
+    even = math.isclose(before, times[k + 1] - times[k], rel_tol=1e-6)
+    return k, 0.0, even * min(rise, float(abs(np.diff(values[k - 1 : k + 2])).min()))
 
 
 def _harmonic(times: Floats, values: Floats, wave: Sinusoid) -> tuple[float, complex]:

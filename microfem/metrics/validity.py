@@ -7,7 +7,8 @@ from microfem.case.display import lab_text, length_text
 from microfem.case.fluid import ATMOSPHERE
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.readings import Readings
-from microfem.models.views import Layered
+from microfem.models.motions import turns_about_x
+from microfem.models.views import Layered, Section
 from microfem.physics.ducts import LAMINAR_LIMIT, hydraulic_diameter, rectangle_resistance
 
 STEADY_LIMIT = 140
@@ -15,6 +16,8 @@ STEADY_LIMIT = 140
 STEADY_LIMIT_IN_2D = 700
 SHEDDING_LIMIT = 47
 """On a cylinder's diameter."""
+TAYLOR_LIMIT = 41
+"""The Reynolds number on the gap, times the root of the gap over the inner radius."""
 UNDEVELOPED = 0.003
 """Excess of the squared shear across a port over developed flow's: about 5 % in the profile."""
 SOUND_SPEED, MEAN_FREE_PATH = 340.0, 68e-9
@@ -33,6 +36,7 @@ def validity_warnings(sums: Integrals, readings: Readings, unsettled: float) -> 
     if not case.time:
         yield from _entrance(sums, readings) if case.is_duct else _ports(sums, unsettled)
     yield from _holes(sums)
+    yield from _turning(sums)
     yield from _gas(sums) if case.fluid.is_gas else _liquid(sums)
     imbalance = readings.get(("energy_imbalance",))
     if imbalance and abs(imbalance.value) > max(0.02, 2 * case.solver.tolerance, 10 * unsettled):
@@ -45,7 +49,7 @@ def validity_warnings(sums: Integrals, readings: Readings, unsettled: float) -> 
 def highest_reynolds(sums: Integrals) -> float:
     """At a port, or about that at the fastest place, taken as a duct that carries all the flow."""
     body, speed = sums.body, sums.bulk.peak_speed / 2.1  # Peak over mean in a square duct.
-    if sums.case.is_parallel and not any(wall.moves for wall in sums.case.walls.values()):
+    if sums.case.is_parallel and not sums.case.is_stirred:
         return sums.port_reynolds
     area = sums.flow_scale / (speed or 1)
     if body.drawing == "section" or sums.case.is_duct:
@@ -95,6 +99,25 @@ def inertia_warnings(sums: Integrals) -> Iterator[str]:
             )
 
 
+def _turning(sums: Integrals) -> Iterator[str]:
+    case, inner = sums.case, getattr(sums.case.geometry, "inner_diameter", None)
+    if not turns_about_x(case):
+        return
+    if sums.flow.inertia and not isinstance(sums.flow.space.view, Section):
+        yield (
+            "The ports' even pressure fights the swirl, and stirs the flow near them. The results "
+            "hold for such ends, and differ from those of an endless duct."
+        )
+    if inner and (rate := case.condition("inner").angular_velocity):
+        gap = (getattr(case.geometry, "diameter", 0) - inner) / 2
+        taylor = sums.reynolds(abs(rate) * inner / 2, gap) * math.sqrt(2 * gap / inner)
+        if taylor > TAYLOR_LIMIT:
+            yield (
+                f"The Taylor number is {taylor:.0f}. From about {TAYLOR_LIMIT}, ring vortices form "
+                "between the tubes and raise the torque. These results may leave them out."
+            )
+
+
 def _wake_reynolds(sums: Integrals) -> float:
     radius = max((pillar[2] for pillar in getattr(sums.case.geometry, "pillars", ())), default=0)
     return sums.reynolds(sums.bulk.mean_speed, 2 * radius) if radius else 0
@@ -133,7 +156,7 @@ def _ports(sums: Integrals, unsettled: float) -> Iterator[str]:
 def _developed_resistance(sums: Integrals, name: str) -> float | None:
     """Of a duct with the port's section, per unit of length and viscosity, if that is known."""
     case, port = sums.case, sums.body.openings[name]
-    plain = not (sums.flow.drives.whole_stress or any(wall.moves for wall in case.walls.values()))
+    plain = not (sums.flow.drives.whole_stress or case.is_stirred)
     if not plain or port.inward is None or case.boundary[name].has_profile:
         return None
     if not port.sides:

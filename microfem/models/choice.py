@@ -79,7 +79,7 @@ def _layered_obstacles(case: Case) -> Iterator[str]:
     floor, lid = case.condition(FLOOR), case.condition(LID)
     if not _has_plan(case) or getattr(case.geometry, "regions", False):
         yield "anything but a plan of one depth"
-    if any(wall.moves for wall in case.walls.values()):
+    if case.is_stirred:
         yield "a moving wall"
     if floor.symmetry or lid.symmetry or (floor.slip_length or 0) != (lid.slip_length or 0):
         yield "a floor and a lid that differ, or are planes of symmetry"

@@ -118,6 +118,11 @@ class Drives:
     def whole_stress(self) -> bool:
         return bool(self.fluid.thinning) or any(wall.slips for wall in self.case.walls.values())
 
+    @property
+    def damps_backflow(self) -> bool:
+        """Not where developed flow itself may run both ways."""
+        return not (self.case.is_developed or self.case.is_stirred)
+
     def thinning(self, level: int) -> Thinning | None:
         """A power law gets a plateau, lower at each level so that the error bars cover it."""
         if not (law := self.fluid.thinning):

@@ -28,6 +28,7 @@ class Equations:
         self.load, self.matrix = system.load(0), system.matrix
         self.stiff = self._law is not None
         self.inertia = False
+        self.weights: Floats = np.ones(system.layout.size)
 
     @property
     def is_linear(self) -> bool:
@@ -36,6 +37,12 @@ class Equations:
     def take(self, step: Step) -> None:
         """Make these the equations of a step in time."""
         self._step, self.load = step, self._system.load(step.time * self._system.drives.scales.time)
+        # A short step answers a small change in velocity with a large one in pressure.
+        body = self._system.space.body
+        inertance = self._system.drives.density * max(body.size[:2]) / body.length
+        self.weights = np.maximum(
+            self.primal(np.ones_like(self.load)), 1 / (1 + inertance * step.rate)
+        )
 
     def admissible(self, x: Floats) -> Floats:
         return np.where(self._system.fixed, self.load, x)
@@ -91,9 +98,11 @@ class Equations:
             for v in (step, x)
         ]
         change, size = np.sum(self._system.comm.allgather(squares), axis=0)
-        # In time the flow passes through rest, and a pressure may be zero throughout.
-        least = 1e-6 if self._step else 1e-300
-        sizes = max(size[0], least), max(size.sum(), least)
+        if self._step:
+            # The flow may pass through rest, and the pressure jumps wherever a drive has a corner.
+            return float(np.sqrt(change[0] / max(size[0], 1e-6)))
+        # A pressure may be zero throughout.
+        sizes = max(size[0], 1e-300), max(size.sum(), 1e-300)
         return float(np.sqrt(np.max([change[0] / sizes[0], change[1:].sum() / sizes[1]])))
 
     def primal(self, x: Floats) -> Floats:
@@ -111,7 +120,7 @@ class Equations:
         if self._convects:
             outflows = system.flows_out(x)
             # A port fades from outlet to inlet, since Newton's method cannot cross a jump.
-            fade = 1e-3 * max(map(abs, outflows.values()), default=0) or 1
+            fade = 1e-3 * max([1e-6, *map(abs, outflows.values())])
             system.slice.mark_outlets({n: np.clip(1 + q / fade, 0, 1) for n, q in outflows.items()})
             terms.append((self._convection, system.drives.density, 3))
         if self._law:
@@ -142,7 +151,7 @@ class Equations:
             excess = reynolds - (4 if port.inward is None else 30)
             if excess > 0 and name in system.drives.open_ports and name not in system.view.caps:
                 inlets[name] = excess * diameter / 32, outflow
-        return {} if any(wall.moves for wall in system.drives.case.walls.values()) else inlets
+        return {} if system.drives.case.is_stirred else inlets
 
     def _lead(self, port: str) -> PETSc.Mat:
         if port not in self._leads:

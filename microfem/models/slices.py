@@ -114,7 +114,7 @@ class Slice:
         u, v = self._velocity(state), self._v
         degree = 3 * self._degree - 1 if self._mesh.topology.dim == 2 else 2 * self._degree + 1
         form = self._over_cells(terms.convective(u, v), degree)
-        if self._ports:
+        if self._ports and self._drives.damps_backflow:
             form += self._over_facets(self._outlets * terms.backflow(u, v, self._n), _PORTS)
         return Nonlinear(self, form, state)
 

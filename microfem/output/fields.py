@@ -1,16 +1,15 @@
 """A flow as curved cells for ParaView: the fluid, and its walls with their shear."""
 
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import Self
 
 import basix
 import numpy as np
 
 from microfem.arrays import Floats, Ints, determinant
-from microfem.mesh.clipping import quartered
 from microfem.mesh.curved import batches
-from microfem.mesh.piecewise import SIMPLICES, corners
-from microfem.mesh.tetrahedra import Tetrahedra
+from microfem.mesh.piecewise import SIMPLICES
 from microfem.models.flow import Flow
 from microfem.models.space import Sites
 from microfem.models.views import Axisymmetric, Layered
@@ -30,19 +29,17 @@ _TURNED_OVER = {2: [0, 2, 1, 5, 4, 3], 3: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
 _QUADRATIC = {1: vtu.QUADRATIC_EDGE, 2: vtu.QUADRATIC_TRIANGLE, 3: vtu.QUADRATIC_TETRAHEDRON}
 
 
-def _tiles(dim: int, *, fine: bool) -> tuple[Floats, Ints]:
+def _tiles(dim: int, splits: int) -> tuple[Floats, Ints]:
     """The nodes of quadratic cells that tile a reference cell, and each tile's among them."""
-    tiles = corners(dim)[None]
-    if fine and dim == 1:
-        tiles = np.concatenate([tiles, tiles + 1]) / 2
-    elif fine and dim == 2:
-        tiles = quartered(tiles)
-    elif fine:
-        none = np.zeros((0, 3), dtype=int)
-        whole = Tetrahedra.whole(corners(3), np.arange(4)[None], none, none[:, :2])
-        tiles = whole.halved().weights[..., 1:]
+    # A cube's simplices are the paths along its edges. Those with x >= y >= z tile a simplex.
+    paths = [
+        np.cumsum(np.eye(dim + 1, dim, -1)[:, order], axis=0) for order in permutations(range(dim))
+    ]
+    cubes = np.indices([splits] * dim).reshape(dim, -1).T
+    tiles = -np.diff((cubes[:, None, None] + paths).reshape(-1, dim + 1, dim), append=0) / splits
+    tiles = tiles[(tiles >= 0).all(axis=(1, 2))]
     variant = basix.LagrangeVariant.equispaced
-    element = basix.create_element(basix.ElementFamily.P, SIMPLICES[dim], 4 if fine else 2, variant)
+    element = basix.create_element(basix.ElementFamily.P, SIMPLICES[dim], 2 * splits, variant)
     wanted = np.concatenate([tiles, tiles[:, _EDGES[dim]].mean(axis=2)], axis=1)
     nodes = np.asarray(element.points)
     return nodes, abs(wanted[:, :, None] - nodes).sum(axis=3).argmin(axis=2)
@@ -52,7 +49,7 @@ def _tiles(dim: int, *, fine: bool) -> tuple[Floats, Ints]:
 class _Sampling:
     """Quadratic cells that tile the mesh, and the s of the layers that they are swept through."""
 
-    fine: bool
+    splits: int
     reference: Floats
     numbers: Ints
     """Indexed by cell and node."""
@@ -67,16 +64,17 @@ class _Sampling:
         layers = 24 if isinstance(view, Axisymmetric) else int(bool(view.caps))
         if isinstance(view, Layered):
             layers = max(8, 2 * view.modes.count)
-        fine = mesh.degree > 2 and 2**mesh.dim * len(mesh.cells) * max(layers, 1) <= most_cells
+        room = (most_cells / len(mesh.cells) / max(layers, 1)) ** (1 / mesh.dim)
+        splits = max(min(int(room), mesh.dim), 1)
         layers = min(max(most_cells // len(mesh.cells), 4), layers)
-        reference, pattern = _tiles(mesh.dim, fine=fine)
-        numbers, tiles = mesh.node_numbers(4 if fine else 2), reference[pattern[:, : mesh.dim + 1]]
+        reference, pattern = _tiles(mesh.dim, splits)
+        numbers, tiles = mesh.node_numbers(2 * splits), reference[pattern[:, : mesh.dim + 1]]
         jacobians = mesh.geometry.derivatives(tiles.mean(axis=1))
         backward = determinant(jacobians) * determinant(tiles[:, 1:] - tiles[:, :1]) < 0
         cells = numbers[:, pattern]
         cells[backward] = cells[backward][:, _TURNED_OVER[mesh.dim]]
         s = np.linspace(-1, 1, 2 * layers + 1) if layers else np.zeros(1)
-        return cls(fine, reference, numbers, cells.reshape(-1, pattern.shape[1]), s)
+        return cls(splits, reference, numbers, cells.reshape(-1, pattern.shape[1]), s)
 
 
 def fluid_grid(flow: Flow, most_cells: int = MOST_CELLS) -> Grid:
@@ -131,7 +129,7 @@ def _cap(flow: Flow, plan: _Sampling, s: float) -> Grid:
 def _side_walls(flow: Flow, plan: _Sampling) -> Grid:
     space, count = flow.space, len(plan.s)
     facets = np.flatnonzero(space.mesh.facets_of(*space.body.walls))
-    t, pattern = _tiles(space.mesh.dim - 1, fine=plan.fine)
+    t, pattern = _tiles(space.mesh.dim - 1, plan.splits)
     parts = [
         _wall_values(flow, space.on_facets(facets[b], t, plan.s)) for b in batches(len(facets))
     ]

@@ -35,9 +35,9 @@ def rounded(value: float, error: float | None) -> str:
     place = math.floor(math.log10(error / 3))
     units, margin = round(value / 10.0**place), math.ceil(error / 10.0**place - 1e-9)
     power = place + len(str(max(abs(units), margin))) - 1
-    shift = power if power > 5 or power < -4 or place > 0 else 0
+    shift = power if power > 5 or power < -4 else 0
     decimals = shift - place
-    text = f"{units / 10**decimals:.{decimals}f} ± {margin / 10**decimals:.{decimals}f}"
+    text = " ± ".join(f"{n / 10**decimals:.{max(decimals, 0)}f}" for n in (units, margin))
     return f"({text})e{shift}" if shift else text
 
 
@@ -78,7 +78,7 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         return
     yield "Flow rate", show(result["flow_rate"])
     yield "Pressure drop", f"{show(drop)} = {show(drop, 'mbar', _MBAR)}"
-    if resistance and not result["time"]:
+    if resistance and not (result["time"] or result["case"].is_stirred):
         in_lab_units = f" = {show(resistance, 'mbar/(uL/min)', _MBAR / _UL_PER_MIN)}"
         yield "Resistance", show(resistance) + ("" if result["case"].is_plane else in_lab_units)
         yield "Residence time", show(result["mean_residence_time"])

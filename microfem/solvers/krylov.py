@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -36,13 +37,29 @@ class _Shell:
     apply = mult
 
 
-def gmres(
-    like: PETSc.Mat, operator: Operator, inverse: Inverse, b: Floats, tolerance: float, most: int
-) -> tuple[Floats | None, int]:
-    """The solution, or None after `most` iterations, and their number. Collective.
+@dataclass(frozen=True)
+class Weighted:
+    """An inverse that gives `weights` times the solution, to shape the norm that GMRES reduces."""
 
-    A linear inverse goes on the left, so that the tolerance is near the error's.
-    """
+    inverse: Inverse
+    weights: Floats
+
+    def solve(
+        self, like: PETSc.Mat, operator: Operator, b: Floats, tolerance: float, most: int
+    ) -> tuple[Floats | None, int]:
+        """The solution, or None after `most` iterations, and their number. Collective."""
+        y, count = _gmres(like, lambda v: operator(v / self.weights), self, b, tolerance, most)
+        return None if y is None else y / self.weights, count
+
+    def apply(self, b: Floats) -> Floats:
+        return self.weights * self.inverse.apply(b)
+
+
+def _gmres(
+    like: PETSc.Mat, operator: Operator, weighted: Weighted, b: Floats, tolerance: float, most: int
+) -> tuple[Floats | None, int]:
+    """A linear inverse goes on the left, so that the tolerance is near the error's."""
+    inverse = weighted.inverse
     with ExitStack() as stack:
         shell = PETSc.Mat().createPython(like.getSizes(), _Shell(operator), like.comm)
         ksp = PETSc.KSP().create(like.comm)
@@ -54,7 +71,7 @@ def gmres(
         ksp.setGMRESRestart(min(most, RESTART))
         ksp.setTolerances(rtol=tolerance, atol=0, max_it=most)
         ksp.pc.setType("python")
-        ksp.pc.setPythonContext(_Shell(inverse.apply))
+        ksp.pc.setPythonContext(_Shell(weighted.apply))
         if not inverse.exact:
             ksp.setOptionsPrefix(PREFIX)
             ksp.setFromOptions()

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 from microfem.arrays import Floats
 from microfem.errors import SolveError
 from microfem.solvers.blocks import multiply
-from microfem.solvers.krylov import Inverse, Operator, gmres
+from microfem.solvers.krylov import Inverse, Operator, Weighted
 
 CONVERGED = 1e-8
 _ON_THE_WAY = 1e-3
@@ -25,6 +25,8 @@ class Problem(Protocol):
     """Vectors are a rank's own part. Every method is collective."""
 
     load: Floats
+    weights: Floats
+    """Make the unknowns alike in size."""
     stiff: bool
     """Whether N is so steep that a step may overshoot, though it has one solution."""
 
@@ -79,7 +81,7 @@ class Newton:
             if x is None or self._norm(self._residual(x, 0 * x)) > 1e-3 * self._norm(problem.load):
                 raise SolveError(
                     f"The iterative solver had not converged after {self.iterations} iterations. "
-                    'Try solver.linear = "direct", or other solver.petsc options.'
+                    'Remove any loose ksp_rtol from solver.petsc, or try solver.linear = "direct".'
                 )
             return x
         x = inverse.apply(problem.load)
@@ -155,7 +157,7 @@ class Newton:
         residual = self._residual(x, strength * here)
 
         def jacobian_times(v: Floats) -> Floats:
-            h = 1e-7 / max(problem.relative_size(v, x), 1e-100)
+            h = 1e-7 / max(problem.relative_size(v, x), 1e-30)
             slope = (problem.nonlinear(x + h * v) - here) / h
             return multiply(problem.matrix, v) + strength * slope
 
@@ -189,7 +191,8 @@ class Newton:
 
     def _krylov(self, operator: Operator, b: Floats, tolerance: float, most: int) -> Floats | None:
         assert self._inverse
-        x, count = gmres(self.problem.matrix, operator, self._inverse, b, tolerance, most)
+        weighted = Weighted(self._inverse, self.problem.weights)
+        x, count = weighted.solve(self.problem.matrix, operator, b, tolerance, most)
         if self._inverse.exact:
             self._wasted += max(count - 3, 0)
         else:

@@ -27,13 +27,14 @@ def march(
     norm: Callable[[Floats], float],
     tolerance: float,
     longest: float,
+    least: float = 0,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yields x and dx/dt at each of the rising `stops`, from `start` at time zero.
 
-    Each step's error stays within `tolerance` of the largest `norm` so far.
+    Each step's error stays within `tolerance` of the largest `norm` so far, or of `least`.
     """
     times, states, slope = [0.0], [start], np.zeros_like(start)
-    size, wanted, taken = norm(start), longest * min(tolerance**0.5, 0.01) / 2, 0
+    size, wanted, taken = max(norm(start), least), longest * min(tolerance**0.5, 0.01) / 2, 0
     for stop in stops:
         while (left := stop - times[-1]) > 1e-9 * longest:
             dt = left / math.ceil(left / wanted - 1e-6)
@@ -47,7 +48,10 @@ def march(
             factor = np.clip(0.85 / max(error, 1e-9) ** (1 / 3), 0.25, 2)
             if x is None or (error > 1 and dt > 1e-6 * longest):
                 if dt < 1e-7 * longest:
-                    raise SolveError("The time step shrank to nothing, and the solve diverged.")
+                    raise SolveError(
+                        "The solve diverged, however short its time step. Soften any sudden change "
+                        "in a drive, or tighten solver.tolerance for a finer mesh."
+                    )
                 wanted = factor * dt
                 continue
             times, states = [*times[-2:], step.time], [*states[-2:], x]

@@ -9,7 +9,7 @@ import numpy as np
 
 from microfem.arrays import Floats
 from microfem.case.case import Case
-from microfem.case.waveforms import Tabulated
+from microfem.case.waveforms import Sinusoid, Tabulated
 from microfem.metrics.hydraulics import flow_shares
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.measure import Measurement, instant
@@ -35,7 +35,8 @@ class Unsteady:
     def __init__(self, drives: Drives) -> None:
         self._case = case = drives.case
         assert case.time
-        self._settings, self._times = case.time, _sample_times(case)
+        self._settings, self._spacing = case.time, case.time.duration / _sample_count(case)
+        self._times = _sample_times(case)
         self._inertia = case.solver.inertia is True or not (
             case.solver.inertia is False or case.is_parallel
         )
@@ -51,10 +52,11 @@ class Unsteady:
     def advance(
         self, system: System, equations: Equations, newton: Newton, report: Callable[[str], None]
     ) -> None:
-        count, rows, frames, self._fastest = len(self._times), [], [], (0.0, [])
-        shown = np.ceil(np.linspace(0, count, self._settings.frames + 1)[1:]) - 1
+        rows, frames, self._fastest = [], [], (0.0, [])
+        shares = self._times / self._times[-1]
+        shown = np.searchsorted(shares, np.linspace(0, 1, self._settings.frames + 1)[1:] - 1e-9)
         for k, flow in enumerate(self._flows(system, equations, newton)):
-            report(f"{(k + 1) / count:.0%} of the time")
+            report(f"{shares[k]:.0%} of the time")
             row, self._shares, self._fastest = on_root(system.comm, partial(self._sample, flow))
             rows.append(row)
             if k in shown:
@@ -82,19 +84,20 @@ class Unsteady:
         def norm(x: Floats) -> float:
             return math.sqrt(abs(system.comm.allreduce(x @ multiply(system.mass, x))))
 
-        stops = np.union1d(self._times, _corners(self._case))
-        states = march(x, stops / unit, solve, norm, tolerance, self._times[0] / unit / 2**number)
-        for time, (x, rate) in zip(stops.tolist(), states, strict=True):
-            if time in self._times:
-                flow = system.flow(x, time, inertia=self._inertia)
-                yield replace(flow, acceleration=system.velocity(rate))
+        body, longest = system.space.body, self._spacing / unit / 2**number
+        at_rest = 1e-4 * math.sqrt(body.volume / body.length**3)
+        states = march(x, self._times / unit, solve, norm, tolerance, longest, at_rest)
+        for time, (x, rate) in zip(self._times.tolist(), states, strict=True):
+            flow = system.flow(x, time, inertia=self._inertia)
+            yield replace(flow, acceleration=system.velocity(rate))
 
     def _sample(self, flow: Flow) -> tuple[Readings, dict[str, float], tuple[float, list[str]]]:
-        """Ports keep the roles of inlet and outlet that they have when fluid first moves."""
+        """Two ports keep the roles that they have when fluid first moves."""
         sums = Integrals.of(flow)
         shares = self._shares or flow_shares(sums)
         fastest = max(self._fastest, (highest_reynolds(sums), [*inertia_warnings(sums)]))
-        return instant(sums, shares, None, 0), shares, fastest
+        kept = shares if len(sums.crossings) == 2 else {}
+        return instant(sums, shares, None, 0), kept, fastest
 
     def _compare(
         self, final: Measurement, series: Series
@@ -138,31 +141,25 @@ class Unsteady:
         )
 
 
+def _sample_count(case: Case) -> int:
+    assert case.time
+    waves = [port.drive.cycle for port in case.ports.values() if isinstance(port.drive, Sinusoid)]
+    wanted = math.ceil(32 * case.time.duration / min(waves, default=math.inf) - 1e-9)
+    return case.time.samples or min(wanted * math.ceil(100 / wanted) if wanted else 100, 20_000)
+
+
 def _sample_times(case: Case) -> Floats:
+    """Evenly spaced, with the rows of any table among them so that no pulse is passed over."""
     assert case.time
-    cycles = [
-        cycle for port in case.ports.values() if (cycle := getattr(port.drive, "cycle", None))
-    ]
-    wanted = math.ceil(32 * case.time.duration / min(cycles, default=math.inf) - 1e-9)
-    count = case.time.samples or min(wanted * math.ceil(100 / wanted) if wanted else 100, 20_000)
-    return np.linspace(0, case.time.duration, count + 1)[1:]
-
-
-def _corners(case: Case) -> Floats:
-    """The times of the tables' rows, which a step must not pass over."""
-    assert case.time
-    times = [np.zeros(0)]
+    duration = case.time.duration
+    times = [np.linspace(0, duration, _sample_count(case) + 1)]
     for port in case.ports.values():
         if isinstance(table := port.drive, Tabulated):
-            cycle = table.cycle or math.inf
-            turns = (
-                np.arange(
-                    -table.times[-1] // cycle, (case.time.duration - table.times[0]) / cycle + 1
-                )
-                * cycle
-                if table.cycle
-                else [0]
-            )
-            times.append(np.add.outer(turns, table.times).ravel())
-    every = np.concatenate(times)
-    return np.asarray(every[(every > 0) & (every < case.time.duration)])
+            starts = np.zeros(1)
+            if cycle := table.cycle:
+                last = (duration - table.times[0]) / cycle
+                starts = cycle * np.arange(-table.times[-1] // cycle, last + 1)
+            times.append(np.add.outer(starts, table.times).ravel())
+    every = np.sort(np.concatenate(times))
+    every = every[(every >= 0) & (every <= duration)]
+    return np.asarray(every[1:][np.diff(every) > 1e-9 * duration])
