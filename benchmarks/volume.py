@@ -88,7 +88,7 @@ def measure(length: float, halvings: int, degree: int = 2, ranks: int = 1) -> Ro
 def main() -> None:
     short, long = measure(2e-3, 1), measure(0.2, 1)
     print(f"100 times the length: {long.iterations / short.iterations:.2f} times the iterations\n")
-    coarse, fine = measure(2e-3, 1), measure(6e-3, 2)
+    coarse, fine = measure(2e-3, 1), measure(3e-3, 2)
     print(
         f"{fine.unknowns / coarse.unknowns:.0f} times the unknowns: "
         f"{fine.iterations / coarse.iterations:.2f} times the iterations\n"
