@@ -12,7 +12,7 @@ from microfem.metrics.points import line, point, profile
 from microfem.metrics.probes import region
 from microfem.metrics.readings import UNSETTLED_SHARE, Key, Readings, Table, level_error
 from microfem.metrics.recirculation import recirculation
-from microfem.metrics.validity import validity_warnings
+from microfem.metrics.validity import highest_reynolds, validity_warnings
 from microfem.models.flow import Flow
 
 
@@ -52,7 +52,8 @@ class Measurement:
             readings |= duct(sums, readings, change)
         if developed:
             readings |= entrance(sums, readings, change, developed)
-        if flow.inertia or not flow.space.body.caps:
+        # Between a floor and a lid, a slow flow does not separate, and the search is costly.
+        if not flow.space.body.caps or (flow.inertia and highest_reynolds(sums) > 5):
             readings |= recirculation(sums, change)
         warnings = tuple(validity_warnings(sums, readings, unsettled))
         lines = {name: probe for name, probe in case.probe.items() if probe.start}
