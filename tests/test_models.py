@@ -326,3 +326,21 @@ def test_a_steady_cylinder_at_re_1000_gives_no_silent_number():
     except mf.SolveError as error:
         said = str(error)
     assert "Add a [time] table" in said
+
+
+def test_a_flat_inlet_develops_under_a_sliding_lid():
+    gap, speed = 1e-3, 1e-3
+    result = mf.solve(
+        mf.Case(
+            geometry=mf.Channel(shape="plates", gap=gap, length=8 * gap),
+            fluid=mf.Fluid(viscosity=1e-3, density=1000),
+            boundary={
+                "inlet": {"mean_velocity": speed, "profile": "uniform"},
+                "outlet": {"pressure": 0},
+                "top": {"wall_velocity": [speed / 2, 0, 0]},
+            },
+            solver={"tolerance": "5 %"},
+        )
+    )
+    assert 0.3 * gap < result.development_length.value < gap
+    assert not result.warnings

@@ -35,13 +35,14 @@ def duct(sums: Integrals, known: Readings, change: Flow | None) -> Readings:
     readings: Readings = {("hydraulic_diameter",): Reading(diameter, "m", 0)}
     if force := known["forces", "wall", "x"]:
         readings["wall_shear",] = force.times(diameter / (4 * port.area * length), "Pa")
-    if not resistance or sums.case.time or any(w.wall_velocity for w in sums.case.walls.values()):
+    if not resistance or sums.case.time:
         return readings
     speed = sums.inflow / port.area
-    viscosity = sums.flow.drives.fluid.viscosity_at(8 * speed / diameter)
-    darcy = 2 * diameter**2 * port.area / (viscosity * length)
-    readings["friction_reynolds",] = resistance.times(darcy, "1")
-    readings["fanning_reynolds",] = resistance.times(darcy / 4, "1")
+    if not any(wall.wall_velocity for wall in sums.case.walls.values()):
+        viscosity = sums.flow.drives.fluid.viscosity_at(8 * speed / diameter)
+        darcy = 2 * diameter**2 * port.area / (viscosity * length)
+        readings["friction_reynolds",] = resistance.times(darcy, "1")
+        readings["fanning_reynolds",] = resistance.times(darcy / 4, "1")
     if sums.case.is_developed:
         peak, place = _peak(sums.flow)
         floor = (

@@ -53,6 +53,7 @@ def forces(sums: Integrals, change: Flow | None, energy_change: float) -> Readin
     apart = [name for name in body.walls if name == PILLARS or body.chip.is_mirror(name)]
     loads = {name: _Load.of(flow, name) for name in body.walls}
     moved = {n: _Load.of(change, n).gross if change else np.zeros(4) for n in body.walls}
+    twisted = {name: float(gross[3]) for name, gross in moved.items()}
     moved[WALL] = sum((moved[name] for name in apart), np.zeros(4))
     power = sum(each.power for each in loads.values())
     power += sum(each.power for each in sums.crossings.values())
@@ -76,11 +77,7 @@ def forces(sums: Integrals, change: Flow | None, energy_change: float) -> Readin
             scale = max(
                 abs(load.torque), flow.drives.scales.viscosity * abs(rate) * sums.bulk.volume
             )
-            floor = (
-                max(energy_change * scale, _SHARE * _Load.of(change, name).gross[3])
-                if change
-                else 0
-            )
+            floor = max(energy_change * scale, _SHARE * twisted[name])
             readings["torques", name] = Reading(load.torque, "N m", scale, floor, scale)
     if sums.bulk.dissipation and not (case.time or body.singular):
         imbalance = power / sums.bulk.dissipation - 1

@@ -142,16 +142,17 @@ class Equations:
         leave a pulsing or thinning flow's profile so.
         """
         system, inlets = self._system, {}
-        if not self._convects or self._step or system.drives.whole_stress:
+        drives = system.drives
+        if not self._convects or self._step or drives.whole_stress or drives.case.is_stirred:
             return {}
         for name, outflow in system.flows_out(x).items():
             port, unit = system.space.body.openings[name], system.space.body.length
             diameter = port.hydraulic_diameter / unit
-            reynolds = -system.drives.density * outflow * unit**2 / port.area * diameter
+            reynolds = -drives.density * outflow * unit**2 / port.area * diameter
             excess = reynolds - (4 if port.inward is None else 30)
-            if excess > 0 and name in system.drives.open_ports and name not in system.view.caps:
+            if excess > 0 and name in drives.open_ports and name not in system.view.caps:
                 inlets[name] = excess * diameter / 32, outflow
-        return {} if system.drives.case.is_stirred else inlets
+        return inlets
 
     def _lead(self, port: str) -> PETSc.Mat:
         if port not in self._leads:
