@@ -37,6 +37,7 @@ def solve(length: float, halvings: int, degree: int) -> None:
     from microfem.models.space import Space
     from microfem.models.system import System
     from microfem.models.views import View
+    from microfem.physics.ducts import closed_form
     from microfem.solvers.newton import Newton
 
     case = mf.Case(
@@ -46,7 +47,7 @@ def solve(length: float, halvings: int, degree: int) -> None:
         solver=mf.Solver(linear="iterative"),
     )
     body = build_body(case, "volume")
-    drives, solid = Drives.of(case, body), solid_of(body, base_mesh(body.chip))
+    drives, solid = Drives.of(case, body, closed_form), solid_of(body, base_mesh(body.chip))
     cut = solid.whole
     for _ in range(halvings):
         cut = cut.halved()

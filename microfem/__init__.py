@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from microfem.case.case import Case, Gravity, Probe, Solver, Time
     from microfem.case.fluid import Fluid
     from microfem.case.loading import load
+    from microfem.case.networks import Network
+    from microfem.case.patterns import Manifold, Serpentine, Tree
+    from microfem.case.pillars import PillarArray
     from microfem.case.shapes import Channel, Outline, Region, Revolved, SCell, Stenosis
     from microfem.metrics.readings import Estimate
     from microfem.output.result import Result
@@ -28,18 +31,23 @@ __all__ = [
     "Fluid",
     "Gravity",
     "InputError",
+    "Manifold",
     "MicrofemError",
+    "Network",
     "Outline",
     "OutputError",
+    "PillarArray",
     "Probe",
     "Region",
     "Result",
     "Revolved",
     "SCell",
+    "Serpentine",
     "SolveError",
     "Solver",
     "Stenosis",
     "Time",
+    "Tree",
     "__version__",
     "load",
     "solve",
@@ -50,6 +58,8 @@ _MODULES = (
     "case.case",
     "case.fluid",
     "case.loading",
+    "case.patterns",
+    "case.pillars",
     "case.shapes",
     "metrics.readings",
     "output.result",

@@ -79,7 +79,7 @@ def test_settings_need_no_quotes_and_replace_a_drive():
 @pytest.mark.parametrize(
     ("data", "reason"),
     [
-        (b"#" * (LARGEST_FILE + 1), "limit of 2 MB"),
+        (b"#" * (LARGEST_FILE + 1), "limit of 20 MB"),
         (b"\x89PNG\0\0\0\x81", "not a text file"),
         (DUCT.replace('"50 um"', "50 um").encode(), "depth = 50 um\nPut words and quantities in"),
         (DUCT.encode() * 2, "each table once"),

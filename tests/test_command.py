@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import microfem as mf
-from microfem.case.shapes import KINDS
+from microfem.case.kinds import KINDS
 from microfem.cli.progress import Progress
 from tests.commands import DUCT, ROOT, microfem, python, saved, write
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import PlainSerializer, model_validator
 
 from microfem.case import units
+from microfem.case.ducts import Duct
 from microfem.case.quantities import AngularVelocity, Place, Point, Size, SizeOrZero, Speed
 from microfem.case.table import KeyedError, Table, one_of
 from microfem.case.waveforms import Drive, drive_of
@@ -42,7 +43,9 @@ class Boundary(Table):
     at: Place | None = None
     """Gives this name to the side nearest that point."""
     diameter: Size | None = None
-    """Makes the port the rim of a hole punched at `at`."""
+    """Makes the port the rim of a hole punched at `at`, or at its node."""
+    tubing: Duct | None = None
+    """Between the drive and the port."""
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
@@ -53,15 +56,19 @@ class Boundary(Table):
             )
         if len(given) > 1:
             raise ValueError(f"has both {given[0]} and {given[1]}. Keep one.")
-        if self.diameter is not None and self.at is None:
-            raise KeyedError("at", "is missing. Give the centre of the hole as at = [x, y].")
         for key, needs in (
             ("diameter", DRIVES),
+            ("tubing", DRIVES),
             ("profile", DRIVES[1:]),
             ("center", ("angular_velocity",)),
         ):
             if getattr(self, key) is not None and given[0] not in needs:
                 raise KeyedError(key, f"goes only with {' or '.join(needs)}. Remove it.")
+        if self.tubing:
+            try:
+                self.tubing.check_alone()
+            except KeyedError as error:
+                raise KeyedError(f"tubing.{error.key}", str(error)) from None
         return self
 
     @property

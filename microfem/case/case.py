@@ -1,13 +1,17 @@
 """A whole case: its probes, gravity, time and solver settings beside the rest."""
 
 import math
-import unicodedata
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from microfem.case.boundary import DRIVES, PILLARS, STILL, WALL, Boundary
+from microfem.case.ducts import MISFITS
 from microfem.case.fluid import Fluid
+from microfem.case.kinds import Geometry
+from microfem.case.networks import Network
+from microfem.case.patterns import Pattern
 from microfem.case.quantities import (
     Acceleration,
     Angle,
@@ -21,11 +25,12 @@ from microfem.case.quantities import (
     Point,
     Size,
 )
-from microfem.case.shapes import Channel, Geometry
-from microfem.case.table import KeyedError, Table, choose, one_of
+from microfem.case.shapes import Channel
+from microfem.case.table import KeyedError, Table, check_name, choose, one_of
 
 MODELS = ("section", "axisymmetric", "planar", "layered", "volume")
-"""The cheapest first."""
+"""The field models, the cheapest first."""
+CIRCUIT = "circuit"
 MOST_UNKNOWNS = 20_000_000
 LOOSEST_TOLERANCE = 0.2
 
@@ -34,6 +39,7 @@ _PER_DEPTH = {
     "m^3": "m^2",
     "m^2": "m",
     "Pa s/m^3": "Pa s/m^2",
+    "m^3/(Pa s)": "m^2/(Pa s)",
     "N": "N/m",
     "N m": "N m/m",
     "W": "W/m",
@@ -89,19 +95,24 @@ class Time(Table):
     frames: Annotated[int, Field(ge=1, le=500)] = 20
 
 
-def _inertia(given: Any) -> bool | str:
+def _switch(given: Any) -> bool | str:
     if isinstance(given, bool):
         return given
     word = choose(given, ("auto", "true", "false"))
     return word if word == "auto" else word == "true"
 
 
+_Switch = Annotated[Literal["auto"] | bool, PlainValidator(_switch)]
+
+
 class Solver(Table):
     """How the case is solved, and how much may be spent on it."""
 
-    model: Annotated[str, one_of("auto", *MODELS)] = "auto"
+    model: Annotated[str, one_of("auto", CIRCUIT, *MODELS)] = "auto"
     tolerance: Fraction = 0.005
-    inertia: Annotated[Literal["auto"] | bool, PlainValidator(_inertia)] = "auto"
+    inertia: _Switch = "auto"
+    conductance: _Switch = "auto"
+    """By default the matrix is found on each level where that is cheap."""
     time_limit: Duration = 300.0
     memory_limit: Memory | None = None
     """By default, most of the memory that is free."""
@@ -135,10 +146,7 @@ class Case(Table):
     @classmethod
     def _plain_names[T](cls, tables: dict[str, T]) -> dict[str, T]:
         for name in tables:
-            if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
-                raise ValueError(
-                    f"the name {name!a} is blank or has a control character. Change it."
-                )
+            check_name(name)
         return tables
 
     @model_validator(mode="after")
@@ -156,6 +164,39 @@ class Case(Table):
                 raise KeyedError(key, 'changes in time. Add [time] with a duration, such as "2 s".')
         return self
 
+    @model_validator(mode="after")
+    def _ports_fit(self) -> Self:
+        has_nodes = isinstance(self.geometry, Network | Pattern)
+        for name, each in self.boundary.items():
+            if each.at and has_nodes:
+                raise KeyedError(
+                    f"boundary.{name}.at", "is not for a network, whose ports are its nodes."
+                )
+            if each.diameter and not (each.at or has_nodes):
+                raise KeyedError(
+                    f"boundary.{name}.at", "is missing. Give the centre of the hole as at = [x, y]."
+                )
+            if each.tubing and (key := each.tubing.misfit(plane=self.is_plane)):
+                raise KeyedError(f"boundary.{name}.tubing.{key}", MISFITS[self.is_plane])
+        return self
+
+    @cached_property
+    def boundaries(self) -> dict[str, Boundary]:
+        """`boundary`, with a table for all the outlets of a tree or manifold given to each."""
+        outlets = getattr(self.geometry, "outlets", ())
+        found: dict[str, Boundary] = {}
+        for name, each in self.boundary.items():
+            shared = name in ("outlet", "outlets") and outlets and name not in outlets
+            found |= {n: self.boundary.get(n, each) for n in outlets} if shared else {name: each}
+        return found
+
+    @property
+    def network(self) -> Network | None:
+        shape = self.geometry
+        if isinstance(shape, Pattern):
+            return shape.network
+        return shape if isinstance(shape, Network) else None
+
     @property
     def is_plane(self) -> bool:
         """Whether the flow is 2D, with its flow rates and forces per unit depth."""
@@ -166,17 +207,18 @@ class Case(Table):
         """What a 3D flow's unit is in this case."""
         return _PER_DEPTH.get(unit, unit) if self.is_plane else unit
 
-    @property
+    @cached_property
     def ports(self) -> dict[str, Boundary]:
-        return {name: each for name, each in self.boundary.items() if each.is_port}
+        return {name: each for name, each in self.boundaries.items() if each.is_port}
 
-    @property
+    @cached_property
     def walls(self) -> dict[str, Boundary]:
-        return {name: each for name, each in self.boundary.items() if not each.is_port}
+        return {name: each for name, each in self.boundaries.items() if not each.is_port}
 
     def condition(self, name: str) -> Boundary:
         """Parts of the wall take its condition, unless they have their own."""
-        return self.boundary.get(name, STILL if name == PILLARS else self.walls.get(WALL, STILL))
+        default = STILL if name == PILLARS else self.walls.get(WALL, STILL)
+        return self.boundaries.get(name, default)
 
     @property
     def is_stirred(self) -> bool:

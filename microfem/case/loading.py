@@ -17,7 +17,7 @@ from microfem.case.table import explain
 from microfem.case.text import read_text
 from microfem.errors import InputError
 
-LARGEST_FILE = 2_000_000
+LARGEST_FILE = 20_000_000
 """Bytes."""
 
 # What word processors and web pages put in place of quotes, spaces and minus signs.

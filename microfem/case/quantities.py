@@ -1,6 +1,7 @@
 """Field types that take a string, a Pint quantity or a number, and hold an SI float."""
 
 import math
+import os
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -28,6 +29,13 @@ class FileRules:
 
     length_unit: float | None
     folder: Path = Path()
+
+
+def locate(name: object, rules: FileRules | None) -> Path:
+    """A file that a case names, perhaps with the backslashes of Windows."""
+    folder = rules.folder if rules else Path()
+    path = folder / str(name)
+    return path if os.path.exists(path) else folder / str(name).replace("\\", "/")  # noqa: PTH110
 
 
 class ByVolume(float):
@@ -165,6 +173,12 @@ Consistency = Annotated[float, _reader(units.CONSISTENCY), _POSITIVE, _within(1e
 ViscosityOrZero = Annotated[float, _reader(units.VISCOSITY), AfterValidator(_not_negative)]
 Number = Annotated[float, _reader(units.FRACTION)]
 Speed = Annotated[float, _reader(units.SPEED), _within(1e6, "m/s")]
+Resistance = Annotated[float, _reader(units.RESISTANCE), _POSITIVE, _within(1e40, "Pa s/m^3")]
+Compliance = Annotated[
+    float, _reader(units.COMPLIANCE), AfterValidator(_not_negative), _within(1e3, "m^3/Pa")
+]
+Volume = Annotated[float, _reader(units.VOLUME), _POSITIVE, _within(1e9, "m^3")]
+Modulus = Annotated[float, _reader(units.PRESSURE), _POSITIVE, _within(1e13, "Pa")]
 Viscosity = Annotated[float, _reader(units.VISCOSITY), _POSITIVE, _within(1e15, "Pa s")]
 Density = Annotated[float, _reader(units.DENSITY), _POSITIVE, _within(1e6, "kg/m^3")]
 Temperature = Annotated[float, _reader(units.TEMPERATURE), _POSITIVE]

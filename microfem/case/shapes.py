@@ -1,21 +1,18 @@
-"""The `[geometry]` table: one class for each `kind`."""
+"""The `[geometry]` table: the kinds that are drawn whole."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from microfem.case import units
 from microfem.case.display import length_text
-from microfem.case.quantities import Angle, Coordinate, Depth, Point, Size, SizeOrZero
-from microfem.case.table import KeyedError, Table, choose, one_of
+from microfem.case.quantities import Coordinate, Depth, Point, Size, SizeOrZero
+from microfem.case.sections import MOST_POINTS, Polygon, Roughness, Section
+from microfem.case.table import KeyedError, Table
 
-MOST_POINTS = 20_000
 MOST_PILLARS = 20_000
 MOST_REGIONS = 500
-
-_Polygon = Annotated[tuple[Point, ...], Field(min_length=3, max_length=MOST_POINTS)]
 
 
 def unit_length(unit: str) -> float:
@@ -31,7 +28,7 @@ def _checked_unit(unit: str) -> str:
     return unit
 
 
-class _Shape(Table):
+class Drawn(Table):
     unit: Annotated[str, AfterValidator(_checked_unit)] | None = Field(None, exclude=True)
     """The unit of bare numbers in a case file."""
 
@@ -51,7 +48,7 @@ class Region(Table):
     depth: Size
     floor: Coordinate = 0.0
     """The z of its floor."""
-    points: _Polygon | None = None
+    points: Polygon | None = None
     center: Point | None = None
     diameter: Size | None = None
     count: Annotated[int, Field(gt=0, le=MOST_REGIONS)] = 1
@@ -66,7 +63,9 @@ class Region(Table):
         return self
 
 
-class _Planar(_Shape):
+class Planar(Drawn):
+    """A shape that may have a plan."""
+
     regions: tuple[Region, ...] = ()
 
     @model_validator(mode="after")
@@ -78,74 +77,21 @@ class _Planar(_Shape):
         return self
 
 
-SECTIONS = {
-    "rectangle": ("width", "depth"),
-    "circle": ("diameter",),
-    "annulus": ("diameter", "inner_diameter"),
-    "ellipse": ("width", "depth"),
-    "triangle": ("side",),
-    "trapezoid": ("width", "depth", "wall_angle"),
-    "polygon": ("points",),
-    "plates": ("gap",),
-}
-"""The keys that each shape of channel needs."""
-
-
-class Channel(_Planar):
+class Channel(Section, Planar):
     """A straight duct along x. Round ones are centred on that axis, and others stand on z = 0."""
 
     kind: Literal["channel"] = "channel"
-    shape: Annotated[str, one_of(*SECTIONS)] = "rectangle"
     length: Size
-    width: Size | None = None
-    depth: Depth | None = None
-    diameter: Size | None = None
-    inner_diameter: Size | None = None
-    offset: Coordinate | None = None
-    """Of the inner wall's centre, along y."""
-    side: Size | None = None
-    wall_angle: Angle | None = None
-    points: _Polygon | None = None
-    gap: Size | None = None
+    roughness: Roughness | None = None
 
     @model_validator(mode="after")
-    def _has_its_keys(self) -> Self:
-        needed = SECTIONS[self.shape]
-        allowed = (*needed, "offset") if self.shape == "annulus" else needed
-        takes = f'shape = "{self.shape}" takes {", ".join(allowed)}'
-        for key in dict.fromkeys(["offset", *(key for keys in SECTIONS.values() for key in keys)]):
-            if getattr(self, key) is not None and key not in allowed:
-                raise KeyedError(key, f"is not used: {takes}. Remove it, or set the shape.")
-        for key in needed:
-            if getattr(self, key) is None:
-                raise KeyedError(key, f"is missing: {takes}.")
-        if self.shape != "rectangle" and (self.regions or self.depth == math.inf):
-            raise KeyedError("shape", 'must be "rectangle" for regions or an infinite depth.')
-        return self
-
-    @model_validator(mode="after")
-    def _encloses_fluid(self) -> Self:
-        if self.diameter and self.inner_diameter:
-            room = (self.diameter - self.inner_diameter) / 2
-            if room <= 0:
-                raise KeyedError("inner_diameter", "leaves no gap. Make it less than diameter.")
-            if abs(self.offset or 0) > 0.999 * room:
-                raise KeyedError(
-                    "offset", f"makes the walls touch. Keep it under {length_text(room)}."
-                )
-        if self.wall_angle is not None and self.width and self.depth:
-            if not 0 < self.wall_angle <= math.pi / 2 + 1e-12:
-                raise KeyedError("wall_angle", 'must be above 0 and at most "90 deg".')
-            deepest = self.width / 2 * math.tan(min(self.wall_angle, math.pi / 2))
-            if self.depth > deepest * (1 + 1e-6):
-                raise KeyedError(
-                    "depth",
-                    f"is beyond where the walls meet. Make it at most {length_text(deepest)}.",
-                )
+    def _regions_need_a_plan(self) -> Self:
+        if self.regions and self.shape != "rectangle":
+            raise KeyedError("shape", 'must be "rectangle" for regions.')
         return self
 
 
-class SCell(_Planar):
+class SCell(Planar):
     """A chamber between two offset leads, centred on the origin; the same after a half turn."""
 
     kind: Literal["s_cell"] = "s_cell"
@@ -179,18 +125,18 @@ class SCell(_Planar):
         return self
 
 
-class Outline(_Planar):
+class Outline(Planar):
     """A polygon of one depth, less any round pillars, each given as (x, y, radius)."""
 
     kind: Literal["outline"] = "outline"
     depth: Depth
-    points: _Polygon
+    points: Polygon
     pillars: Annotated[
         tuple[tuple[Coordinate, Coordinate, Size], ...], Field(max_length=MOST_PILLARS)
     ] = ()
 
 
-class Revolved(_Shape):
+class Revolved(Drawn):
     """A tube about the x axis, whose wall runs through the points (x, r) from inlet to outlet."""
 
     kind: Literal["revolved"] = "revolved"
@@ -205,7 +151,7 @@ class Revolved(_Shape):
         return self
 
 
-class Stenosis(_Shape):
+class Stenosis(Drawn):
     """A tube about the x axis that narrows through four tangent arcs to a throat at x = 0."""
 
     kind: Literal["stenosis"] = "stenosis"
@@ -227,31 +173,3 @@ class Stenosis(_Shape):
                 f"is too short for its arcs. Make it at least {length_text(narrowing)}.",
             )
         return self
-
-
-type Shape = Channel | SCell | Outline | Revolved | Stenosis
-
-KINDS: dict[str, type[Shape]] = {
-    "channel": Channel,
-    "s_cell": SCell,
-    "outline": Outline,
-    "revolved": Revolved,
-    "stenosis": Stenosis,
-}
-
-
-def _by_kind(given: Any, info: ValidationInfo) -> Any:
-    if isinstance(given, _Shape):
-        return given
-    if not isinstance(given, Mapping):
-        raise ValueError("must be a table of keys.")
-    if "kind" not in given:
-        raise KeyedError("kind", f"is missing. The choices are: {', '.join(KINDS)}.")
-    try:
-        kind = choose(given["kind"], KINDS)
-    except ValueError as error:
-        raise KeyedError("kind", str(error)) from None
-    return KINDS[kind].model_validate({**given, "kind": kind}, context=info.context)
-
-
-Geometry = Annotated[Channel | SCell | Outline | Revolved | Stenosis, BeforeValidator(_by_kind)]

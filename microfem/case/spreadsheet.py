@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,14 +11,18 @@ from microfem.case.text import read_text
 from microfem.case.units import as_bare_number
 from microfem.errors import InputError
 
-LARGEST_TABLE = 2_000_000
-"""Bytes."""
+LARGEST_TABLE, LARGEST_ROSTER = 2_000_000, 100_000_000
+"""Bytes, of a table of numbers and of one of records."""
 
 _NUMBER = re.compile(r"[-+\u2212]?\s*[.,]?\d")
 _COMMENT = re.compile(r"```|#(?![A-Z/0]+[!?]?$)")
 """But not a spreadsheet's error, such as #DIV/0!."""
 _UNIT = re.compile(r"\[(.+)\]|\((.+)\)|(?: in | ?/ ?|, )(.+)$")
 _DECIMAL_COMMA = re.compile(r"\d,(\d{1,2}|\d{4,})(?![\d,.])|(?<!\d)0,\d")
+
+
+type Record = tuple[int, dict[str, str]]
+"""A row's line in the file, and its filled cells by their key."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,8 @@ class Column:
 
 def read_columns(path: Path) -> list[Column]:
     """The columns under the header, which is the last row of words before the first number."""
-    rows = _rows(path)
+    rows = _rows(path, LARGEST_TABLE, _is_data)
+    rows = [(line, row) for line, row in rows if not _COMMENT.match(row[0])]
     first = next((i for i, (_, row) in enumerate(rows) if _is_data(row)), None)
     if first is None:
         raise InputError(f"{path}: has no rows of numbers. Give two or more columns of them.")
@@ -48,16 +54,83 @@ def read_columns(path: Path) -> list[Column]:
     return columns
 
 
-def _rows(path: Path) -> list[tuple[int, list[str]]]:
-    text = re.sub(r"(?i)\A\"?sep=.\"?", "", read_text(path, LARGEST_TABLE))
+def read_records(
+    path: Path, key_of: Callable[[str], str], needed: Collection[str], texts: Collection[str]
+) -> list[Record]:
+    """The rows under the header, which is the first row with the `needed` keys.
+
+    `key_of` gives a header's key. Cells gain the header's unit, unless their key is in `texts`.
+    """
+
+    def keys(row: list[str]) -> list[str]:
+        return [key_of(_UNIT.sub("", cell)) for cell in row]
+
+    def is_header(row: list[str]) -> bool:
+        return len(row) > 1 and {*needed} <= {*keys(row)}
+
+    rows = _rows(path, LARGEST_ROSTER, is_header)
+    first = next((i for i, (_, row) in enumerate(rows) if is_header(row)), None)
+    if first is None:
+        raise InputError(
+            f"{path}: has no header. Start it with a row that names {' and '.join(needed)} among "
+            "its columns."
+        )
+    titles = headers = rows[first][1]
+    names = keys(titles)
+    if twice := next((name for name in names if name and names.count(name) > 1), None):
+        raise InputError(f"{path}: has two columns for '{twice}'. Remove one.")
+    body = [(n, row) for n, row in rows[first + 1 :] if row != titles and not _is_remark(row)]
+    if body and _is_units(dict(zip(names, body[0][1], strict=False)), needed):
+        units = body.pop(0)[1] + [""] * len(names)
+        headers = [
+            f"{h} [{u.strip('[]()')}]" if u else h for h, u in zip(titles, units, strict=False)
+        ]
+    numeric = [k for k, name in enumerate(names) if name not in texts]
+    commas = any(
+        _DECIMAL_COMMA.search(row[k])
+        for _, row in body
+        for k in numeric
+        if k < len(row) and _NUMBER.match(row[k])
+    )
+    records = []
+    for line, row in body:
+        if any(row[len(names) :]):
+            raise InputError(
+                f"{path}, line {line}: has more cells than the header. Put a cell that holds a "
+                "comma in quotes."
+            )
+        cells = zip(names, headers, row, strict=False)
+        records.append(
+            (line, {n: c if n in texts else _quantity(c, h, commas) for n, h, c in cells if c})
+        )
+    return records
+
+
+def _is_remark(row: list[str]) -> bool:
+    """A name such as #1 starts a record."""
+    return row[0].startswith(("# ", "```")) or (row[0].startswith("#") and not any(row[1:]))
+
+
+def _is_units(row: dict[str, str], needed: Collection[str]) -> bool:
+    unnamed = all(row.get(key, "").strip("[]()-") in ("", "unit", "units") for key in needed)
+    return unnamed and not any(_NUMBER.match(cell) for cell in row.values())
+
+
+def _rows(
+    path: Path, most_bytes: int, is_telling: Callable[[list[str]], bool]
+) -> list[tuple[int, list[str]]]:
+    """Split by the first delimiter that gives a telling row."""
+    text = re.sub(r"(?i)\A\"?sep=.\"?", "", read_text(path, most_bytes))
     for delimiter in "\t;|, ":
+        if delimiter not in text and delimiter != " ":
+            continue
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
             rows = [(reader.line_num, [cell.strip().lstrip("'") for cell in r]) for r in reader]
         except csv.Error as error:
             raise InputError(f"{path}: is not a CSV table ({error}). Save it as one.") from None
-        rows = [(line, row) for line, row in rows if any(row) and not _COMMENT.match(row[0])]
-        if any(_is_data(row) for _, row in rows):
+        rows = [(line, row) for line, row in rows if any(row)]
+        if any(is_telling(row) and not _is_remark(row) for _, row in rows):
             break
     return rows
 
@@ -81,4 +154,5 @@ def _quantity(cell: str, header: str, decimal_commas: bool) -> str:
         cell = re.sub(r"(?<=\d)\.(?=\d{3})", "", cell).replace(",", ".")
     unit = _UNIT.search(header)
     bare = as_bare_number(cell) is not None or re.fullmatch(r"[-+\d,]+", cell)
-    return f"{cell} {unit[unit.lastindex or 0]}" if unit and bare else cell
+    symbol = unit[unit.lastindex or 0].strip() if unit else ""
+    return f"{cell} {symbol}" if bare and symbol not in ("", "-", "1") else cell

@@ -4,9 +4,17 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    model_validator,
+)
 
 from microfem.errors import InputError
 
@@ -38,15 +46,21 @@ class _PlainErrors(ModelMetaclass):
 class Table(BaseModel, metaclass=_PlainErrors):
     """Frozen, and valid once built."""
 
-    model_config: ClassVar[ConfigDict] = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config: ClassVar[ConfigDict] = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        defer_build=True,
+        validate_by_name=True,
+        serialize_by_alias=True,
+    )
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
+        if isinstance(given, Mapping) and not given.keys() <= (known := keys_of(cls)).keys():
             for key in given:
-                if key not in cls.model_fields:
-                    raise KeyedError(str(key), f"unknown key. {suggest(key, cls.model_fields)}")
+                if key not in known and key not in cls.model_fields:
+                    raise KeyedError(str(key), f"unknown key. {suggest(key, known)}")
         return given
 
     def replace(self, **changes: Any) -> Self:
@@ -54,6 +68,26 @@ class Table(BaseModel, metaclass=_PlainErrors):
         given = {key: getattr(self, key) for key in self.model_fields_set}
         return type(self)(**{**given, **changes})
 
+
+@cache
+def keys_of(table: type[Table]) -> dict[str, None]:
+    """As a file spells them."""
+    return dict.fromkeys(field.alias or name for name, field in table.model_fields.items())
+
+
+def check_name(name: str) -> str:
+    if not (name.isprintable() and name.strip()) and (
+        not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name)
+    ):
+        raise ValueError(f"the name {name!a} is blank or has a control character. Change it.")
+    return name
+
+
+Name = Annotated[
+    str,
+    BeforeValidator(lambda given: str(given) if type(given) is int else given),
+    AfterValidator(check_name),
+]
 
 _SYNONYMS = {
     "height": "depth",
@@ -65,11 +99,14 @@ _SYNONYMS = {
 
 def suggest(given: object, known: Iterable[str]) -> str:
     """The nearest of the `known` words, and the list of them."""
-    words = list(known)
-    word = str(given).lower()
-    nearest = difflib.get_close_matches(_SYNONYMS.get(word, word), words, n=1)
-    guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
-    return f"{guess}The choices are: {', '.join(words)}."
+    words, word = list(known), str(given).lower()
+    lowered = {each.lower(): each for each in words}
+    nearest = difflib.get_close_matches(
+        word if word in lowered else _SYNONYMS.get(word, word), lowered, n=1
+    )
+    guess = f"Did you mean '{lowered[nearest[0]]}'? " if nearest else ""
+    more = f" and {len(words) - 30:,} more" * (len(words) > 30)
+    return f"{guess}The choices are: {', '.join(words[:30])}{more}."
 
 
 def choose(given: object, known: Iterable[str], otherwise: str = "") -> str:
@@ -119,4 +156,6 @@ def explain(error: ValidationError) -> InputError:
 
 
 def _dotted(place: Sequence[int | str]) -> str:
-    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in place).removeprefix(".")
+    """A key that starts with a bracket or a blank follows on without a dot."""
+    parts = (f"[{p}]" if isinstance(p, int) else p if p[:1] in "[ " else f".{p}" for p in place)
+    return "".join(parts).removeprefix(".")

@@ -9,7 +9,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from microfem.case.numbers import split_number
@@ -35,6 +35,8 @@ PRESSURE = Dimension("a pressure", (-1, 1, -2), "Pa", "20 mbar")
 VISCOSITY = Dimension("a dynamic viscosity", (-1, 1, -1), "Pa*s", "1 mPa s")
 DENSITY = Dimension("a density", (-3, 1, 0), "kg/m^3", "1000 kg/m^3")
 PLANE_FLOW_RATE = Dimension("a flow rate per unit depth", (2, 0, -1), "m^2/s", "1 mm^2/s")
+RESISTANCE = Dimension("a hydraulic resistance", (-4, 1, -1), "Pa*s/m^3", "2 mbar/(uL/min)")
+COMPLIANCE = Dimension("a compliance", (4, -1, 2), "m^3/Pa", "1 uL/bar")
 ACCELERATION = Dimension("an acceleration", (1, 0, -2), "m/s^2", "9.81 m/s^2")
 ANGLE = Dimension("an angle", None, "rad", "45 deg")
 ANGULAR_VELOCITY = Dimension("an angular velocity", None, "rad/s", "60 rpm")
@@ -107,6 +109,8 @@ _NAMED = (
     PRESSURE,
     VISCOSITY,
     DENSITY,
+    RESISTANCE,
+    COMPLIANCE,
     FRACTION,
 )
 _FACTOR = re.compile(r"((?:[A-Za-z_]+?2[Oo]|[A-Za-z_]+|%))\^?(-?[1-9])?")
@@ -139,6 +143,8 @@ def as_bare_number(text: str) -> float | None:
 
 def _plain(text: str) -> str:
     """One spelling for micro signs, minus signs, spaces, degree signs and superscripts."""
+    if text.isascii():
+        return " ".join(text.split())
     text = re.sub("[\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+", r"^\g<0>", text)
     text = unicodedata.normalize("NFKC", re.sub("[\u00ba\u02da]", "\u00b0", text))
     return " ".join(text.translate(_LOOK_ALIKES).split())
@@ -174,11 +180,13 @@ def _kelvin(value: float, unit: str) -> float:
     raise ValueError("is not in K, C or F")
 
 
+@lru_cache
 def _read_unit(unit: str) -> tuple[float, Powers]:
-    """A product of named units; everything after a slash divides."""
+    """A product of named units; everything after a slash divides, but for a/(b/c)."""
     unit = re.sub(r"(?i)(?<![a-z])(m?)pa[ .*-]*s(ec)?(?![a-z])", _pascal_seconds, unit)
     unit = re.sub(r"(?i)\b(cm|mm|in) (h2o|hg)\b", r"\1\2", unit)
     unit = re.sub(r"(?i) per ", "/", unit.replace("**", "^"))
+    unit = re.sub(r"^([^/()]+)/ ?\(([^/()]+)/([^/()]+)\)$", r"\1 \3/\2", unit)
     size, powers = 1.0, (0.0, 0.0, 0.0)
     for slashes, part in enumerate(unit.split("/")):
         for factor in re.split(r"[ .*]+", part.strip(" ().")):

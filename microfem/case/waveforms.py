@@ -10,7 +10,7 @@ from typing import Any, Self
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
 from microfem.case import units
-from microfem.case.quantities import Angle, Duration, FileRules, Frequency, read, read_drive
+from microfem.case.quantities import Angle, Duration, FileRules, Frequency, locate, read, read_drive
 from microfem.case.spreadsheet import Column, read_columns
 from microfem.case.table import KeyedError, Table, suggest
 
@@ -96,8 +96,8 @@ def drive_of(dimension: units.Dimension) -> PlainValidator:
             return read_drive(given, dimension, info.context)
         keys = dict(given)
         if "table" in keys:
-            folder = info.context.folder if info.context else Path()
-            keys |= _from_file(folder, keys.pop("table"), keys.pop("column", None), dimension)
+            path = locate(keys.pop("table"), info.context)
+            keys |= _from_file(path, keys.pop("column", None), dimension)
             return Tabulated.model_validate(keys)
         for key in keys.keys() & {"mean", "amplitude", "times", "values"}:
             try:
@@ -120,10 +120,7 @@ def _converted(key: str, given: Any, dimension: units.Dimension, rules: FileRule
     return [read_drive(value, dimension, rules) for value in given]
 
 
-def _from_file(folder: Path, name: Any, wanted: Any, dimension: units.Dimension) -> dict[str, Any]:
-    path = folder / str(name)
-    if not path.exists():
-        path = folder / str(name).replace("\\", "/")
+def _from_file(path: Path, wanted: Any, dimension: units.Dimension) -> dict[str, Any]:
     columns = read_columns(path)
     times = next((column for column in columns if _holds(column, units.TIME)), columns[0])
     others = [column for column in columns if column is not times]

@@ -48,7 +48,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--no-report", action="store_true", help="write no report")
     new = command("new", "print a commented case file")
-    new.add_argument("kind", metavar="KIND", help="channel, s_cell, outline, revolved or stenosis")
+    new.add_argument(
+        "kind",
+        metavar="KIND",
+        help="channel, s_cell, outline, network, tree, manifold, serpentine, pillar_array, "
+        "revolved or stenosis",
+    )
     verify = command("verify", "solve exact and published cases, and print their table")
     verify.add_argument("--all", action="store_true", help="add the slow cases")
     verify.add_argument("--only", metavar="TEXT", help="just the cases with this in their name")

@@ -3,7 +3,7 @@
 import argparse
 from importlib.resources import files
 
-from microfem.case.shapes import KINDS
+from microfem.case.kinds import KINDS
 from microfem.case.table import choose
 from microfem.cli.main import DONE
 from microfem.errors import InputError

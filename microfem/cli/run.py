@@ -23,7 +23,9 @@ def command(arguments: argparse.Namespace) -> int:
     with Progress(sys.stderr, delay=0 if arguments.verbose else 2) as progress:
         result = solve(case, comm=comm, progress=progress.show)
     saved = result.save(folder)
-    text = f"{result}\nResults: {saved}. For ParaView: {folder / result.files.fields}"
+    text = f"{result}\nResults: {saved}"
+    if result.files.fields:
+        text += f". For ParaView: {folder / result.files.fields}"
     unicode = (sys.stdout.encoding or "").lower().startswith("utf")
     print(text if unicode else text.replace("±", "+/-"))
     return DONE if result.converged else INCOMPLETE

@@ -7,6 +7,7 @@ import numpy as np
 
 from microfem.arrays import Floats
 from microfem.geometry.chip import AXIS, SPAN, Chip
+from microfem.geometry.networks import Stations
 from microfem.geometry.openings import Opening
 
 type Drawing = Literal["plan", "section", "meridian"]
@@ -26,6 +27,8 @@ class Body:
     plan_area: float | None
     size: tuple[float, float, float]
     warnings: tuple[str, ...] = ()
+    stations: Stations | None = None
+    """Of a network."""
 
     @property
     def length(self) -> float:

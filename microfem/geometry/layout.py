@@ -1,11 +1,12 @@
 """A chip, drawn as its plan in x and y."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from microfem.arrays import as_xy
-from microfem.case.boundary import FLOOR, LID, PILLARS
+from microfem.case.boundary import FLOOR, LID, PILLARS, WALL
 from microfem.case.case import Case, Probe
 from microfem.case.display import length_text
 from microfem.case.shapes import Outline
@@ -14,9 +15,12 @@ from microfem.geometry.body import Body
 from microfem.geometry.chip import Box, Chip
 from microfem.geometry.discs import Discs, subtract, survey
 from microfem.geometry.frame import Frame
-from microfem.geometry.names import check_names, drawn_names
+from microfem.geometry.graph import Graph
+from microfem.geometry.names import check_names, check_node_names, closed_outlets, drawn_names
+from microfem.geometry.networks import Sketch
 from microfem.geometry.openings import Opening, Parabolas
 from microfem.geometry.outlines import outline_of
+from microfem.geometry.pieces import check_references
 from microfem.geometry.plan import Plan
 from microfem.geometry.ports import open_sides, punch_holes
 from microfem.geometry.regions import divide_by_regions
@@ -26,21 +30,21 @@ DEPTH_RATIOS = (1e-5, 1e3)
 
 
 def plan_body(case: Case) -> Body:
-    shape, outline = case.geometry, outline_of(case.geometry)
-    frame = Frame.around(outline)
-    outline, depth = frame.scale(outline), _scaled_depth(case, frame)
-    caps = () if case.is_plane else (FLOOR, LID)
-    pillars = [PILLARS] if getattr(shape, "pillars", ()) else []
-    check_names(case, [*drawn_names(outline), *caps, *pillars], can_place=True)
+    sketch, caps = _sketch(case), () if case.is_plane else (FLOOR, LID)
+    frame = Frame.around(sketch.plan)
+    outline, depth = frame.scale(sketch.plan), _scaled_depth(case, sketch.depth, frame)
+    nodes = sketch.stations.nodes if sketch.stations else {}
     drawn, warnings = open_sides(outline, case, frame)
-    if isinstance(shape, Outline) and shape.pillars:
-        drawn = _with_pillars(drawn, shape, frame)
-    plan, pockets = _reached_by_ports(punch_holes(drawn, case, frame), tuple(case.ports), frame)
+    if pillars := getattr(case.geometry, "pillars", ()):
+        drawn = _with_pillars(drawn, pillars, frame)
+    plan, pockets = punch_holes(drawn, case, frame, nodes), list[str]()
+    if not nodes:
+        plan, pockets = _reached_by_ports(plan, tuple(case.ports), frame)
     volume, regions = drawn.area * (depth if caps else 1 / frame.length), None
-    if given := getattr(shape, "regions", ()):
-        divided, regions = divide_by_regions(drawn, given, depth, frame)
+    if (given := getattr(case.geometry, "regions", ())) or sketch.deeper:
+        divided, regions = divide_by_regions(drawn, sketch.deeper, given, depth, frame)
         volume = regions.volume(divided)
-        plan, regions = divide_by_regions(plan, given, depth, frame)
+        plan, regions = divide_by_regions(plan, sketch.deeper, given, depth, frame)
     probes = {name: _box(name, p, plan, frame) for name, p in case.probe.items() if p.center}
     overhangs = [
         f"Probe '{name}' reaches outside the outline. Its results are for the part in the fluid."
@@ -60,15 +64,30 @@ def plan_body(case: Case) -> Body:
         (frame.length * (right - left), frame.length * (top - bottom), frame.length * height),
         (
             *warnings,
+            *closed_outlets(case),
             *pockets,
             *overhangs,
             *(_out_of_proportion(case, depth, frame) if caps else ()),
         ),
+        sketch.stations,
     )
 
 
-def _scaled_depth(case: Case, frame: Frame) -> float:
-    depth: float = getattr(case.geometry, "depth", None) or math.inf
+def _sketch(case: Case) -> Sketch:
+    shape, caps = case.geometry, () if case.is_plane else (FLOOR, LID)
+    if network := case.network:
+        check_node_names(case, network.nodes)
+        ports = [name for name in case.ports if name not in (WALL, FLOOR, LID, PILLARS)]
+        check_names(case, [WALL, *caps, *case.ports], can_place=False, ends=ports)
+        graph = Graph(network, case.ports)
+        check_references(case, graph)
+        return Sketch.of(case, graph)
+    outline, pillars = outline_of(shape), [PILLARS] * bool(getattr(shape, "pillars", ()))
+    check_names(case, [*drawn_names(outline), *caps, *pillars], can_place=True)
+    return Sketch(outline, getattr(shape, "depth", None) or math.inf)
+
+
+def _scaled_depth(case: Case, depth: float, frame: Frame) -> float:
     if not case.is_plane and not DEPTH_RATIOS[0] <= depth / frame.length <= DEPTH_RATIOS[1]:
         raise InputError(
             f"geometry.depth: {length_text(depth)} is out of all proportion to a plan about "
@@ -110,7 +129,7 @@ def _out_of_proportion(case: Case, depth: float, frame: Frame) -> list[str]:
     warnings = [
         f"Hole '{name}' is narrower than the chip is deep ({deep}). Check its unit: the results "
         "leave out the resistance of the hole itself."
-        for name, port in case.boundary.items()
+        for name, port in case.boundaries.items()
         if port.diameter and port.diameter < depth * frame.length
     ]
     if depth > 30 and isinstance(case.geometry, Outline):
@@ -120,8 +139,8 @@ def _out_of_proportion(case: Case, depth: float, frame: Frame) -> list[str]:
     return warnings
 
 
-def _with_pillars(outline: Plan, shape: Outline, frame: Frame) -> Plan:
-    rows, first = np.unique(np.array(shape.pillars), axis=0, return_index=True)
+def _with_pillars(outline: Plan, pillars: Sequence[Sequence[float]], frame: Frame) -> Plan:
+    rows, first = np.unique(np.array(pillars), axis=0, return_index=True)
     discs = Discs(frame.inward(rows[:, 0] + 1j * rows[:, 1]), rows[:, 2] / frame.length)
     _, crosses, inside = survey(outline, discs)
     for i in np.flatnonzero(~(crosses | inside)):

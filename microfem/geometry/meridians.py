@@ -8,7 +8,8 @@ import shapely
 from microfem.arrays import as_xy
 from microfem.case.boundary import WALL
 from microfem.case.case import Case
-from microfem.case.shapes import Channel, Revolved, Shape, Stenosis
+from microfem.case.kinds import Shape
+from microfem.case.shapes import Channel, Revolved, Stenosis
 from microfem.geometry.body import Body
 from microfem.geometry.chip import AXIS, Chip
 from microfem.geometry.frame import Frame

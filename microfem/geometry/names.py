@@ -1,10 +1,10 @@
 """Checking a case's boundaries against those that its geometry has."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from microfem.case.boundary import WALL
+from microfem.case.boundary import FLOOR, LID, WALL
 from microfem.case.case import Case
 from microfem.case.table import suggest
 from microfem.errors import InputError
@@ -18,11 +18,39 @@ def drawn_names(plan: Plan) -> list[str]:
     return [name for name in names if name.isprintable()]
 
 
-def check_names(case: Case, known: Sequence[str], *, can_place: bool) -> None:
-    """`known` are the geometry's own ports and walls."""
+def check_node_names(case: Case, nodes: Collection[str], *, stores: bool = False) -> None:
+    """One port will do where the network `stores` fluid."""
+    walls = (WALL, FLOOR, LID)
+    for name, boundary in case.boundaries.items():
+        if name not in nodes and (boundary.is_port or name not in walls):
+            choices = suggest(name, [*["outlets"] * hasattr(case.geometry, "outlets"), *nodes])
+            raise InputError(f"boundary.{name}: there is no node '{name}'. {choices}")
+        if name not in walls and not boundary.is_port:
+            raise InputError(f"boundary.{name}: is a node, so give it a pressure or a flow rate.")
+    if len(case.ports) < 2 - stores and not case.is_stirred:
+        raise InputError(
+            "boundary: a flow needs at least two ports. Name another node there, for instance an "
+            'outlet with pressure = "0 Pa".'
+        )
+
+
+def closed_outlets(case: Case) -> list[str]:
+    closed = [name for name in getattr(case.geometry, "outlets", ()) if name not in case.ports]
+    warning = (
+        f"{len(closed)} of the outlets are not in [boundary], so they are closed: "
+        f"{', '.join(closed[:3])}{' and others' * (len(closed) > 3)}. [boundary.outlets] opens "
+        "them all."
+    )
+    return [warning] * bool(closed)
+
+
+def check_names(
+    case: Case, known: Sequence[str], *, can_place: bool, ends: Collection[str] = ENDS
+) -> None:
+    """`known` are the geometry's own boundaries, of which the `ends` may be ports."""
     given, known = known, list(dict.fromkeys([*known, WALL]))
-    for name, boundary in case.boundary.items():
-        if name in known and name not in ENDS and (boundary.is_port or boundary.at):
+    for name, boundary in case.boundaries.items():
+        if name in known and name not in ends and (boundary.is_port or boundary.at):
             raise InputError(
                 f"boundary.{name}: is the name of a wall, which takes no drive and no place. "
                 "Choose another name."
@@ -53,7 +81,7 @@ def check_names(case: Case, known: Sequence[str], *, can_place: bool) -> None:
 
 def check_duct_names(case: Case, plan: Plan) -> None:
     """For the shapes that have no plan, and so just the two ports."""
-    for name, boundary in case.boundary.items():
+    for name, boundary in case.boundaries.items():
         if boundary.at:
             raise InputError(
                 f"boundary.{name}.at: places a boundary in a plan, and this shape has none. "

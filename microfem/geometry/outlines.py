@@ -10,7 +10,9 @@ import shapely
 from microfem.arrays import as_xy
 from microfem.case.boundary import WALL
 from microfem.case.display import point_text
-from microfem.case.shapes import Channel, Outline, SCell, Shape
+from microfem.case.kinds import Shape
+from microfem.case.pillars import PillarArray
+from microfem.case.shapes import Channel, Outline, SCell
 from microfem.errors import InputError
 from microfem.geometry.plan import Plan
 
@@ -21,17 +23,23 @@ def outline_of(shape: Shape) -> Plan:
             return _channel(shape)
         case SCell():
             return _s_cell(shape)
+        case PillarArray():
+            return _straight(-shape.lead, shape.length + shape.lead, shape.width)
         case Outline():
             return polygon(shape.points, "geometry.points")
-    raise TypeError(f"a {shape.kind} has no plan")
+    raise TypeError(f"a {type(shape).__name__} has no plan")
 
 
 def _channel(shape: Channel) -> Plan:
     if shape.gap:
         corners = [0, shape.length, complex(shape.length, shape.gap), 1j * shape.gap]
         return Plan.loop(corners, ["bottom", "outlet", "top", "inlet"])
-    side = 0.5j * (shape.width or 0)
-    corners = [-side, shape.length - side, shape.length + side, side]
+    return _straight(0, shape.length, shape.width or 0)
+
+
+def _straight(first: float, last: float, width: float) -> Plan:
+    side = 0.5j * width
+    corners = [first - side, last - side, last + side, first + side]
     return Plan.loop(corners, [WALL, "outlet", WALL, "inlet"])
 
 

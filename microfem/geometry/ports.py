@@ -1,5 +1,7 @@
 """Placing a case's ports on a plan."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from microfem.arrays import Ints
@@ -19,8 +21,8 @@ CORNER = np.radians(30)
 def open_sides(plan: Plan, case: Case, frame: Frame) -> tuple[Plan, list[str]]:
     """The outline with each boundary that is not a hole named, and any warnings."""
     ends = [name for name in ENDS if name in plan.names]
-    closed = [name for name in ends if name not in case.boundary]
-    placed = {name: each for name, each in case.boundary.items() if each.at}
+    closed = [name for name in ends if name not in case.boundaries]
+    placed = {name: each for name, each in case.boundaries.items() if each.at}
     plan = plan.rename(plan.named(*closed, *(name for name in ends if name in placed)), WALL)
     sides = {name: frame.inward(each.spot) for name, each in placed.items() if not each.diameter}
     for name, point in sides.items():
@@ -55,10 +57,11 @@ def _doubts(plan: Plan, name: str, point: complex, frame: Frame, case: Case) -> 
     ]
 
 
-def punch_holes(plan: Plan, case: Case, frame: Frame) -> Plan:
+def punch_holes(plan: Plan, case: Case, frame: Frame, nodes: Mapping[str, complex]) -> Plan:
     for name, boundary in case.ports.items():
-        if boundary.at and boundary.diameter:
-            centre, radius = frame.inward(boundary.spot), boundary.diameter / 2
+        if boundary.diameter:
+            centre = frame.inward(boundary.spot if boundary.at else nodes[name])
+            radius = boundary.diameter / 2
             plan = _punch(plan, name, centre, radius / frame.length, frame)
     for name in case.ports:
         if not plan.named(name).any():
@@ -88,7 +91,7 @@ def _open_side(plan: Plan, name: str, point: complex, case: Case) -> Plan:
         )
     if (distances[~side] < distances.min() + 1e-9 * plan.lengths[side].sum()).any():
         raise InputError(f"{key}: is as near to one side as another. Give the middle of the side.")
-    if (taken := side & plan.named(*case.boundary.keys() - {WALL})).any():
+    if (taken := side & plan.named(*case.boundaries.keys() - {WALL})).any():
         other = plan.names[plan.tags[taken][0]]
         raise InputError(f"{key}: is on the same side as '{other}'. Move one of them.")
     if name in case.ports and any(

@@ -31,7 +31,8 @@ class Regions:
         found = np.full(len(points), -1)
         for k, outline in enumerate(self.outlines):
             centre = outline.starts.mean()
-            near = abs(points - centre) <= 1.001 * abs(outline.starts - centre).max()
+            bulges = outline.lengths * abs(outline.sweeps) / 8
+            near = abs(points - centre) <= 1.001 * abs(outline.starts - centre).max() + bulges.max()
             for i in np.flatnonzero(near):
                 found[i] = k if outline.contains(points[i]) else found[i]
         return np.asarray(self.spans[found])
@@ -46,10 +47,18 @@ class Regions:
 
 
 def divide_by_regions(
-    plan: Plan, regions: Sequence[Region], depth: float, frame: Frame
+    plan: Plan,
+    deeper: Sequence[tuple[Plan, float]],
+    regions: Sequence[Region],
+    depth: float,
+    frame: Frame,
 ) -> tuple[Plan, Regions]:
-    """The plan with a vertex wherever a region's outline meets it."""
-    outlines, spans = [], []
+    """The plan with a vertex wherever a region's outline meets it.
+
+    `deeper` are outlines in metres with their depths, which the `regions` override.
+    """
+    outlines = [frame.scale(each.rename(each.tags >= 0, _SEAM)) for each, _ in deeper]
+    spans = [(0.0, each) for _, each in deeper]
     for k, region in enumerate(regions):
         copies = [frame.scale(outline) for outline in _copies(region, k)]
         if not any(copy.region.intersection(plan.region).area > 1e-9 for copy in copies):

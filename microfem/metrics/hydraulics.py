@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from microfem.metrics.integrals import Integrals
-from microfem.metrics.readings import ROUND_OFF, Reading, Readings
+from microfem.metrics.readings import ROUND_OFF, Reading, Readings, tidy
 
 NEAR_ZERO = 0.02
 """A result below this share of its scale is judged as if it were that large."""
@@ -40,13 +40,14 @@ def hydraulics(sums: Integrals, shares: Mapping[str, float], unsettled: float) -
     }
     heads = {n: float(flow.hydrostatic(port.centroid)) for n, port in sums.body.openings.items()}
     for name, pressure in flow.port_pressures.items():
-        held = case.boundary[name].pressure is not None
+        held = case.boundaries[name].pressure is not None and name not in flow.drives.fed
         readings["ports", name, "pressure"] = (
-            Reading(_tidy(heads[name], pressure), "Pa", 0)
+            Reading(tidy(heads[name], pressure), "Pa", 0)
             if held
             else reading(heads[name] + pressure, "Pa", span, span)
         )
         readings["ports", name, "flow_rate"] = reading(flows[name], "m^3/s", scale, scale)
+        readings["ports", name, "share"] = None
     inflow = math.fsum(flows[name] for name, share in shares.items() if share > 0)
     readings["flow_rate",] = reading(inflow, "m^3/s", scale, scale)
     if not shares:
@@ -69,15 +70,11 @@ def hydraulics(sums: Integrals, shares: Mapping[str, float], unsettled: float) -
     readings["mass_imbalance",] = reading(sum(flows.values()) / through, "1", amplified)
     residence = sums.body.volume / through
     readings["mean_residence_time",] = reading(residence, "s", residence * amplified)
+    for name, rate in flows.items():
+        readings["ports", name, "share"] = reading(abs(rate) / through, "1", amplified)
     outlets = -np.array([flows[name] for name, share in shares.items() if share < -ROUND_OFF])
     if len(outlets) > 1:
         readings["outlet_cv",] = reading(
             float(outlets.std() / abs(outlets.mean())), "1", 1, CV_SHARE
         )
     return readings
-
-
-def _tidy(head: float, rest: float) -> float:
-    """The sum without its round-off, since it is a pressure that the user gave."""
-    total = head + rest
-    return 0.0 if abs(total) < 1e-12 * abs(head) else float(f"{total:.12g}")

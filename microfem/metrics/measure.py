@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
+from microfem.case.pillars import PillarArray
 from microfem.metrics.ducts import Developed, duct, entrance
 from microfem.metrics.forces import forces
 from microfem.metrics.hydraulics import flow_shares, hydraulics
 from microfem.metrics.integrals import Bulk, Integrals
+from microfem.metrics.networks import network, pillar_array, tubing
 from microfem.metrics.points import line, point, profile
 from microfem.metrics.probes import region
 from microfem.metrics.readings import UNSETTLED_SHARE, Key, Readings, Table, level_error
@@ -21,6 +23,10 @@ def instant(
 ) -> Readings:
     """The results that have meaning at any time."""
     readings = hydraulics(sums, shares, UNSETTLED_SHARE * unsettled)
+    if sums.body.stations:
+        readings |= network(sums, readings, change, UNSETTLED_SHARE * unsettled)
+    if sums.flow.drives.tubing.ports:
+        readings |= tubing(sums, readings, UNSETTLED_SHARE * unsettled)
     for name, probe in sums.case.probe.items():
         if probe.center:
             readings |= region(name, sums, change)
@@ -50,6 +56,8 @@ class Measurement:
         readings = instant(sums, shares or flow_shares(sums), change, unsettled)
         if case.is_duct:
             readings |= duct(sums, readings, change)
+        if isinstance(case.geometry, PillarArray):
+            readings |= pillar_array(sums, readings)
         if developed:
             readings |= entrance(sums, readings, change, developed)
         # Between a floor and a lid, a slow flow does not separate, and the search is costly.
@@ -58,6 +66,12 @@ class Measurement:
         warnings = tuple(validity_warnings(sums, readings, unsettled))
         lines = {name: probe for name, probe in case.probe.items() if probe.start}
         return cls(readings, warnings, {n: profile(p, sums, change) for n, p in lines.items()})
+
+    @property
+    def unsettled(self) -> float:
+        """The least relative error of an integral result."""
+        speed = self.readings.get(("mean_speed",))
+        return speed.unsettled / speed.scale if speed and speed.scale else 0.0
 
     def errors(self, coarse: "Measurement") -> dict[Key, float]:
         """Of each result that both levels define."""

@@ -57,6 +57,12 @@ class Estimate:
         return {"value": self.value, "error": self.error, "unit": self.unit}[key]
 
 
+def tidy(head: float, rest: float) -> float:
+    """The sum without its round-off, since it is a pressure that the user gave."""
+    total = head + rest
+    return 0.0 if abs(total) < 1e-12 * abs(head) else float(f"{total:.12g}")
+
+
 def with_error(key: str, unit: str, values: Floats, errors: Floats) -> Table:
     return {f"{key} [{unit}]": values, f"{key} error [{unit}]": errors}
 

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from microfem.arrays import Floats
 from microfem.case.case import Case
 from microfem.case.waveforms import Sinusoid
-from microfem.metrics.readings import ROUND_OFF, Key, Reading, Readings
+from microfem.metrics.readings import ROUND_OFF, Key, Reading, Readings, Table, with_error
 
 _RATIOS = ("resistance", "mass_imbalance", "mean_residence_time", "outlet_cv", "reynolds")
-_RATIOS_OF_PROBES = ("speed_cv", "speed_range")
+_RATIOS_OF_PARTS = ("speed_cv", "speed_range", "share", "reynolds")
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,11 @@ class Curve:
         tail = np.linspace(0, 1, len(held)) > 0.9
         return np.asarray(np.maximum(held, floor * tail) + ROUND_OFF * self.scale)
 
+    def share(self, errors: Floats) -> float:
+        """The least tolerance that these errors would meet."""
+        sizes = np.maximum(self.yardstick or math.inf, abs(self.values - np.median(self.values)))
+        return float((errors / sizes).max())
+
 
 @dataclass(frozen=True)
 class Series:
@@ -52,10 +57,10 @@ class Series:
             if (
                 len(column) == len(rows)
                 and key[0] not in _RATIOS
-                and key[-1] not in _RATIOS_OF_PROBES
+                and key[-1] not in _RATIOS_OF_PARTS
             ):
                 scale, yardstick = (
-                    _usual([size or 0 for size in sizes])
+                    usual([size or 0 for size in sizes])
                     for sizes in ([r.scale for r in column], [r.yardstick for r in column])
                 )
                 values = np.array([reading.value for reading in column])
@@ -85,7 +90,21 @@ class Series:
                 readings["time", "lag", *key] = lag if abs(phasor) > 3 * doubt else None
         return readings
 
-    def drift(self, case: Case) -> float | None:
+    def table(self, case: Case, errors: dict[Key, Floats]) -> Table:
+        table: Table = {"time [s]": self.times}
+        for key, curve in self.curves.items():
+            error = errors.get(key, np.full_like(curve.values, np.nan))
+            table |= with_error(".".join(key), case.unit_of(curve.unit), curve.values, error)
+        return table
+
+    def warnings(self, case: Case) -> list[str]:
+        unsettled = (
+            "The flow has not settled into its cycle, so its amplitudes and lags are those "
+            "of the last period only. Lengthen time.duration."
+        )
+        return [unsettled] * ((self._drift(case) or 0) > case.solver.tolerance)
+
+    def _drift(self, case: Case) -> float | None:
         """From one period to the last, as a tolerance. None without a sinusoid."""
         if not (wave := sinusoid_of(case)):
             return None
@@ -112,9 +131,9 @@ def sinusoid_of(case: Case) -> Sinusoid | None:
     return next((p.drive for p in case.ports.values() if isinstance(p.drive, Sinusoid)), None)
 
 
-def _usual(sizes: Sequence[float]) -> float:
+def usual(sizes: Sequence[Any]) -> float:
     """A pump that starts at once makes a spike, which is little measure of the rest."""
-    return max(float(np.quantile(sizes, 0.9)), 0.05 * max(sizes))
+    return max(float(np.quantile(sizes, 0.9)), 0.05 * float(max(sizes)))
 
 
 def _summit(times: Floats, values: Floats) -> tuple[int, float, float]:

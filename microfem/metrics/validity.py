@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from microfem.case.display import lab_text, length_text
-from microfem.case.fluid import ATMOSPHERE
+from microfem.case.display import lab_text
 from microfem.metrics.integrals import Integrals
+from microfem.metrics.limits import Extremes, duct_warnings, fluid_warnings
+from microfem.metrics.networks import tube_flows
 from microfem.metrics.readings import Readings
 from microfem.models.motions import turns_about_x
 from microfem.models.views import Layered, Section
@@ -20,9 +21,6 @@ TAYLOR_LIMIT = 41
 """The Reynolds number on the gap, times the root of the gap over the inner radius."""
 UNDEVELOPED = 0.003
 """Excess of the squared shear across a port over developed flow's: about 5 % in the profile."""
-SOUND_SPEED, MEAN_FREE_PATH = 340.0, 68e-9
-"""Of air in a room."""
-FEW_MOLECULES, FEW_CELLS = 10e-9, 300e-6
 
 TRY_UNSTEADY = "Add a [time] table to solve it as unsteady."
 
@@ -32,12 +30,16 @@ def validity_warnings(sums: Integrals, readings: Readings, unsettled: float) -> 
     if sums.flow.drives.at_rest:
         yield "Nothing drives a flow: no pump runs, no wall moves, and the pressures balance."
         return
-    yield from inertia_warnings(sums)
     if not case.time:
+        yield from inertia_warnings(sums)
         yield from _entrance(sums, readings) if case.is_duct else _ports(sums, unsettled)
     yield from _holes(sums)
     yield from _turning(sums)
-    yield from _gas(sums) if case.fluid.is_gas else _liquid(sums)
+    tubes, flows = sums.flow.drives.tubing, tube_flows(sums)
+    yield from duct_warnings("the tubing of port", tubes.ports, tubes.pipes, flows)
+    span = sums.pressure_span + float(abs(tubes.pipes.drops(flows)[0]).sum())
+    extremes = Extremes(span, _gauge_pressures(sums), sums.bulk.peak_speed, _narrowest(sums))
+    yield from fluid_warnings(case, extremes)
     imbalance = readings.get(("energy_imbalance",))
     if imbalance and abs(imbalance.value) > max(0.02, 2 * case.solver.tolerance, 10 * unsettled):
         yield (
@@ -125,7 +127,7 @@ def _wake_reynolds(sums: Integrals) -> float:
 
 def _entrance(sums: Integrals, readings: Readings) -> Iterator[str]:
     case = sums.case
-    if case.boundary["inlet"].profile == "uniform" and not readings.get(("development_length",)):
+    if case.boundaries["inlet"].profile == "uniform" and not readings.get(("development_length",)):
         yield (
             "The flow has not developed by the outlet, so there is no development length, and the "
             "entrance loss is only the part within this duct."
@@ -157,7 +159,7 @@ def _developed_resistance(sums: Integrals, name: str) -> float | None:
     """Of a duct with the port's section, per unit of length and viscosity, if that is known."""
     case, port = sums.case, sums.body.openings[name]
     plain = not (sums.flow.drives.whole_stress or case.is_stirred)
-    if not plain or port.inward is None or case.boundary[name].has_profile:
+    if not plain or port.inward is None or case.boundaries[name].has_profile:
         return None
     if not port.sides:
         return 8 * math.pi / port.area**2
@@ -167,56 +169,12 @@ def _developed_resistance(sums: Integrals, name: str) -> float | None:
 def _holes(sums: Integrals) -> Iterator[str]:
     for name, port in sums.body.openings.items():
         head = sums.flow.drives.fluid.density * (sums.crossings[name].inflow / port.area) ** 2 / 2
-        if sums.case.boundary[name].diameter and head > 0.01 * sums.pressure_span:
+        if sums.case.boundaries[name].diameter and head > 0.01 * sums.pressure_span:
             yield (
                 f"Fluid crosses the rim of hole '{name}' with a dynamic pressure of "
                 f"{lab_text(head, 'Pa', 2)}. The results stop at the rim, and leave out a loss of "
                 "about that size where the flow turns between the hole and the chip."
             )
-
-
-def _gas(sums: Integrals) -> Iterator[str]:
-    case, compression = sums.case, sums.pressure_span / ATMOSPHERE
-    if compression / 2 > min(case.solver.tolerance, 0.02):
-        change = lab_text(sums.pressure_span, "Pa", 3)
-        yield (
-            f"The gas would be compressed: its pressure changes by {change}, "
-            f"which is {100 * compression:.3g} % of an atmosphere. These results are for constant "
-            "density, and the error bars leave that out."
-        )
-    elif max(map(abs, _gauge_pressures(sums))) > 0.1 * ATMOSPHERE and case.fluid.density is None:
-        yield (
-            "The gas would be compressed or rarefied at these gauge pressures, but its density is "
-            "taken at one atmosphere. Give fluid.density."
-        )
-    if sums.bulk.peak_speed > 0.3 * SOUND_SPEED:
-        yield (
-            f"The gas reaches {sums.bulk.peak_speed:.0f} m/s, above Mach 0.3, and would be "
-            "compressed. These results are for constant density."
-        )
-    gap = _narrowest(sums)
-    slips = any(wall.slip_length for wall in case.walls.values())
-    if (slip := 6 * MEAN_FREE_PATH / gap) > max(case.solver.tolerance, 0.01) and not slips:
-        yield (
-            f"A gas slips along the walls of a gap of {length_text(gap)}, which adds roughly "
-            f"{float(f'{100 * slip:.2g}'):g} % to its flow. These results are for no slip; give "
-            "boundary.wall a slip_length of about the mean free path."
-        )
-
-
-def _liquid(sums: Integrals) -> Iterator[str]:
-    if (lowest := min(_gauge_pressures(sums))) < -0.95 * ATMOSPHERE:
-        yield (
-            f"The pressure falls to {lab_text(lowest, 'Pa', 3)}. Measured from the atmosphere, "
-            "that is a vacuum, in which the liquid would boil or give off bubbles."
-        )
-    if (gap := _narrowest(sums)) < FEW_MOLECULES:
-        yield f"A gap of {length_text(gap)} is too few molecules wide for a continuum model."
-    elif sums.case.fluid.name == "blood" and gap < FEW_CELLS:
-        yield (
-            f"In a gap of {length_text(gap)}, red cells leave the walls and blood flows more "
-            "easily than its bulk viscosity says. These results leave that out."
-        )
 
 
 def _gauge_pressures(sums: Integrals) -> list[float]:

@@ -58,7 +58,7 @@ def _check_probes(case: Case, space: Space) -> None:
 def _check_motion(case: Case, space: Space, name: str) -> None:
     condition = case.condition(name)
     key = "angular_velocity" if condition.angular_velocity else "wall_velocity"
-    key = f"boundary.{name if name in case.boundary else 'wall'}.{key}"
+    key = f"boundary.{name if name in case.boundaries else 'wall'}.{key}"
     for sites in space.on(name):
         velocity = wall_velocity(case, name, space.positions(sites))
         if case.is_plane and velocity[..., 2].any():

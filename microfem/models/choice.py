@@ -1,12 +1,17 @@
 """Which model solves a case, and the drawing that it meshes."""
 
 from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
 
 from microfem.case.boundary import FLOOR, LID
-from microfem.case.case import MODELS, Case
-from microfem.case.shapes import Channel, Outline, SCell
+from microfem.case.case import CIRCUIT, MODELS, Case
+from microfem.case.display import length_text
+from microfem.case.shapes import Channel, Revolved, Stenosis
 from microfem.errors import InputError
 from microfem.geometry.body import Body
+from microfem.geometry.graph import Graph
 from microfem.geometry.layout import plan_body
 from microfem.geometry.meridians import meridian_body
 from microfem.geometry.sections import section_body
@@ -15,16 +20,27 @@ from microfem.models.motions import is_round
 
 def choose_model(case: Case) -> str:
     """The cheapest that is exact in the limit, or the one asked for if it is."""
-    able = [model for model in MODELS if not any(_obstacles(case, model))]
     wanted = case.solver.model
+    if wanted != "auto" and not any(obstacles(case, wanted)):
+        return wanted
+    able = [model for model in (*MODELS, CIRCUIT) if not any(obstacles(case, model))]
+    if not able:
+        raise InputError(
+            f"geometry: a mesh cannot represent {next(_mesh_obstacles(case))}, and a circuit "
+            f"cannot represent {next(_circuit_obstacles(case))}. Remove one of the two."
+        )
     if wanted == "auto":
         return able[1] if _is_thin_ring(case) and "axisymmetric" in able[1:] else able[0]
-    if wanted not in able:
-        raise InputError(
-            f"solver.model: {wanted} cannot represent {next(_obstacles(case, wanted))}. "
-            f'Use {" or ".join(able)}, or "auto".'
-        )
-    return wanted
+    raise InputError(
+        f"solver.model: {wanted} cannot represent {next(obstacles(case, wanted))}. "
+        f'Use {" or ".join(able)}, or "auto".'
+    )
+
+
+def obstacles(case: Case, model: str) -> Iterator[str]:
+    if model == CIRCUIT:
+        return _circuit_obstacles(case)
+    return chain(_mesh_obstacles(case), _field_obstacles(case, model))
 
 
 def build_body(case: Case, model: str) -> Body:
@@ -35,10 +51,9 @@ def build_body(case: Case, model: str) -> Body:
 
 def _has_plan(case: Case) -> bool:
     shape = case.geometry
-    return isinstance(shape, SCell | Outline) or getattr(shape, "shape", "") in (
-        "rectangle",
-        "plates",
-    )
+    if isinstance(shape, Channel):
+        return shape.shape in ("rectangle", "plates")
+    return not isinstance(shape, Revolved | Stenosis)
 
 
 def _is_thin_ring(case: Case) -> bool:
@@ -47,7 +62,64 @@ def _is_thin_ring(case: Case) -> bool:
     return isinstance(shape, Channel) and (shape.inner_diameter or 0) > 0.95 * (shape.diameter or 1)
 
 
-def _obstacles(case: Case, model: str) -> Iterator[str]:
+def _circuit_obstacles(case: Case) -> Iterator[str]:
+    shape, network = case.geometry, case.network
+    if not (network or isinstance(shape, Channel)):
+        yield "anything but a network or a channel"
+    if getattr(shape, "regions", ()):
+        yield "regions of another depth"
+    if any(wall.moves or wall.slips for wall in case.walls.values()):
+        yield "a wall that moves or slips"
+    if case.fluid.properties.thinning:
+        links = network.channels if network else ()
+        if (
+            getattr(shape, "shape", "circle") != "circle"
+            or getattr(network, "chips", None)
+            or any((link.form != "circle" and not link.is_bare) or link.packing for link in links)
+        ):
+            yield "a shear-thinning fluid in anything but round tubes"
+
+
+_OF_CIRCUITS = ("diameter", "side", "wall_angle", "points", "resistance", "loss", "packing")
+
+
+def _mesh_obstacles(case: Case) -> Iterator[str]:
+    """What only a circuit has. Compliance has no effect on a steady flow."""
+    if getattr(case.geometry, "roughness", None) is not None:
+        yield "a rough wall (geometry.roughness)"
+    if not (network := case.network):
+        return
+    if network.chips:
+        yield "a rig of chips"
+    if network.width is None and getattr(case.geometry, "diameter", None):
+        yield "round branches"
+    if shortfall := getattr(case.geometry, "shortfall", None):
+        yield shortfall
+    keys = network.keys_in_use & {
+        *_OF_CIRCUITS,
+        "gap",
+        "roughness",
+        *["compliance"] * bool(case.time),
+    }
+    for k, link in enumerate(network.channels if keys or "shape" in network.keys_in_use else ()):
+        given = sorted(key for key in keys if getattr(link, key) is not None)
+        for key in given + ["shape"] * (link.form != "rectangle"):
+            yield f"the {key} of channel '{network.names[k]}'"
+    for name, node in network.nodes.items():
+        if not node.at or node.height or any(node.at[2:]):
+            yield f"node '{name}', which has {'a height' if node.at else 'no place'}"
+        if case.time and (node.compliance or node.bubble):
+            yield f"the compliance at node '{name}'"
+    if "length" in network.keys_in_use:
+        graph = Graph(network, case.ports.keys() & network.nodes.keys())
+        for k in np.flatnonzero(
+            abs(graph.drawn_lengths / graph.column("length") - 1) > 1e-3
+        ).tolist():
+            drawn = length_text(graph.drawn_lengths[k])
+            yield f"the length of channel '{network.names[k]}', which the layout makes {drawn}"
+
+
+def _field_obstacles(case: Case, model: str) -> Iterator[str]:
     shape, walls = case.geometry, case.walls.values()
     sideways = any(any((wall.wall_velocity or ())[1:]) for wall in walls)
     if model == "planar":
@@ -77,7 +149,9 @@ def _obstacles(case: Case, model: str) -> Iterator[str]:
 
 def _layered_obstacles(case: Case) -> Iterator[str]:
     floor, lid = case.condition(FLOOR), case.condition(LID)
-    if not _has_plan(case) or getattr(case.geometry, "regions", False):
+    network = case.network
+    depths = {link.depth or network.depth for link in network.channels} if network else {0}
+    if not _has_plan(case) or getattr(case.geometry, "regions", False) or len(depths) > 1:
         yield "anything but a plan of one depth"
     if case.is_stirred:
         yield "a moving wall"

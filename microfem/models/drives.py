@@ -1,17 +1,20 @@
 """A case's fluid and drives, in units where the viscosity is one and the flow is of order one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from microfem.arrays import Floats
 from microfem.case.case import Case
-from microfem.case.display import lab_text
 from microfem.case.fluid import Properties
 from microfem.case.rheology import Thinning
-from microfem.case.waveforms import Drive, extremes, value_at
 from microfem.errors import InputError
 from microfem.geometry.body import Body
+from microfem.models.pipes import Sections
+from microfem.models.signals import Signal, port_signals
+from microfem.models.tubing import Tubing
 
 
 @dataclass(frozen=True)
@@ -38,20 +41,6 @@ class Scales:
 
 
 @dataclass(frozen=True)
-class Signal:
-    drive: Drive
-    gain: float = 1.0
-    offset: float = 0.0
-
-    def __call__(self, seconds: float) -> float:
-        return self.gain * (value_at(self.drive, seconds) + self.offset)
-
-    @property
-    def extremes(self) -> list[float]:
-        return [self.gain * (value + self.offset) for value in extremes(self.drive)]
-
-
-@dataclass(frozen=True)
 class Drives:
     """Scaled. Each port is in one of `pressures` and `inflows`."""
 
@@ -59,31 +48,32 @@ class Drives:
     scales: Scales
     fluid: Properties
     pressures: dict[str, Signal]
-    """Less the hydrostatic pressure."""
+    """Less the hydrostatic pressure, and at the far end of any tubing."""
     inflows: dict[str, Signal]
     at_rest: bool
     warnings: tuple[str, ...]
+    tubing: Tubing
 
     @classmethod
-    def of(cls, case: Case, body: Body) -> Self:
-        fluid, warnings = case.fluid.properties, []
+    def of(cls, case: Case, body: Body, sections: Sections) -> Self:
+        fluid = case.fluid.properties
         weight = fluid.density * np.array(case.gravity_vector)
         heads = {name: -float(weight @ port.centroid) for name, port in body.openings.items()}
-        pressures, inflows = {}, {}
-        for name, port in case.ports.items():
-            if port.pressure is not None:
-                pressures[name] = Signal(port.pressure, offset=heads[name])
-            elif port.mean_velocity is not None:
-                inflows[name] = Signal(port.mean_velocity, body.openings[name].area)
-            else:
-                inflows[name] = Signal(port.flow_rate)
-        if inflows and not pressures:
-            gauge = _gauge(case, inflows)
-            del inflows[gauge]
-            pressures[gauge] = Signal(0.0, offset=heads[gauge])
-            warnings.append(f"No port has a pressure, so pressures are relative to '{gauge}'.")
+        areas = {name: port.area for name, port in body.openings.items()}
+        pressures, inflows, warnings = port_signals(case, heads, areas)
+        tubing = Tubing.of(case, fluid, sections)
+        _check_rigid(case, tubing)
         levels = [level for signal in pressures.values() for level in signal.extremes] or [0.0]
-        speed = _typical_speed(case, body, fluid, max(levels) - min(levels), inflows)
+        drop = max(levels) - min(levels)
+        speed = _typical_speed(case, body, fluid, drop, inflows)
+        if (
+            tubing.ports
+            and not (inflows or case.is_stirred)
+            and len(pressures) - len(tubing.ports) < 2
+        ):
+            area = body.typical_duct[0]
+            resistances = tubing.pipes.drops(np.full(len(tubing.ports), speed * area))[1]
+            speed = min(speed, drop / float(resistances.min()) / area)
         if not speed:
             pressures = {name: Signal(min(levels)) for name in pressures}
         viscosity = fluid.viscosity_at(8 * (speed or 1) / body.typical_duct[1])
@@ -99,20 +89,51 @@ class Drives:
             {n: Signal(q.drive, q.gain / scales.flow_rate) for n, q in inflows.items()},
             not speed,
             tuple(warnings),
+            tubing,
         )
 
     @property
     def density(self) -> float:
         return self.fluid.density * self.scales.speed * self.scales.length / self.scales.viscosity
 
-    @property
+    @cached_property
+    def fed(self) -> list[str]:
+        """The ports that a pressure drives through tubing."""
+        return [name for name in self.tubing.ports if name in self.pressures]
+
+    @cached_property
+    def held(self) -> dict[str, Signal]:
+        """The ports whose own pressure is given."""
+        return {name: signal for name, signal in self.pressures.items() if name not in self.fed}
+
+    @cached_property
     def pumps(self) -> list[str]:
-        """The ports whose flow rate is held by a multiplier, and not by a profile."""
-        return [name for name in self.inflows if not self.case.boundary[name].has_profile]
+        """The ports whose pressure is an unknown: it holds a flow rate, or meets a tube's law."""
+        return [*(n for n in self.inflows if not self.case.boundaries[n].has_profile), *self.fed]
 
     @property
     def open_ports(self) -> list[str]:
-        return [*self.pressures, *self.pumps]
+        return [*self.held, *self.pumps]
+
+    def tube_drops(self, inflows: Floats) -> tuple[Floats, Floats]:
+        """Along the tube of each `fed` port in steady flow, and their slopes."""
+        scales, chosen = self.scales, np.isin(self.tubing.ports, self.fed)
+        flows = np.zeros(len(chosen))
+        flows[chosen] = inflows * scales.flow_rate
+        drops, slopes = self.tubing.pipes.drops(flows)
+        return drops[chosen] / scales.pressure, slopes[chosen] * scales.flow_rate / scales.pressure
+
+    @cached_property
+    def tube_resistances(self) -> Floats:
+        """What the linear equations take for each `fed` port's tube."""
+        return self.tube_drops(np.full(len(self.fed), float(bool(self.fluid.thinning))))[1]
+
+    @cached_property
+    def tube_inertances(self) -> Floats:
+        scales, chosen = self.scales, np.isin(self.tubing.ports, self.fed)
+        return (
+            self.tubing.pipes.inertances[chosen] * scales.flow_rate / scales.pressure / scales.time
+        )
 
     @property
     def whole_stress(self) -> bool:
@@ -132,6 +153,15 @@ class Drives:
         return Thinning(law.limit / viscosity, law.excess / viscosity, plateau, time, law.index)
 
 
+def _check_rigid(case: Case, tubing: Tubing) -> None:
+    for name, compliance in zip(tubing.ports, tubing.pipes.compliances, strict=True):
+        if compliance and case.time:
+            raise InputError(
+                f"boundary.{name}.tubing: is soft, which in time only a circuit can represent. Use "
+                'solver.model = "circuit", with this chip as one of a network\'s chips.'
+            )
+
+
 def _typical_speed(
     case: Case, body: Body, fluid: Properties, drop: float, inflows: dict[str, Signal]
 ) -> float:
@@ -149,24 +179,3 @@ def _typical_speed(
             rate = np.sqrt(rate * stress / fluid.viscosity_at(rate))
         speeds.append(rate * diameter / 8)
     return float(max(speeds, default=0))
-
-
-def _gauge(case: Case, inflows: dict[str, Signal]) -> str:
-    """The port that stands at zero pressure when every port has a pump: the largest outlet."""
-    times = np.linspace(0, case.time.duration, 997) if case.time else np.zeros(1)
-    flows = {name: np.array([signal(time) for time in times]) for name, signal in inflows.items()}
-    gauge = min(flows, key=lambda name: (case.boundary[name].has_profile, flows[name].sum()))
-    net = max(np.sum(list(flows.values()), axis=0), key=abs)
-    if abs(net) > 1e-9 * np.abs(list(flows.values())).max():
-        unit = "m^2/s" if case.is_plane else "m^3/s"
-        raise InputError(
-            f"boundary.{gauge}.flow_rate: the flow rates cannot balance: they add up to "
-            f"{lab_text(net, unit)} into the device. Give one port a pressure instead, or "
-            "make them add up to zero (flow out of the device is negative)."
-        )
-    if case.boundary[gauge].has_profile:
-        raise InputError(
-            f"boundary.{gauge}.profile: with a profile on every port, nothing sets the pressure. "
-            "Give one port a pressure instead."
-        )
-    return gauge

@@ -10,7 +10,7 @@ from microfem.arrays import Floats
 from microfem.models.hierarchy import hierarchy_of
 from microfem.models.slices import Nonlinear
 from microfem.models.system import PRESSURE, PUMPS, VELOCITY, System
-from microfem.solvers.blocks import Block, build_matrix, multiply
+from microfem.solvers.blocks import Block, build_matrix, multiply, on_diagonal
 from microfem.solvers.direct import Factorisation
 from microfem.solvers.krylov import Inverse
 from microfem.solvers.saddle import Hierarchy, SaddlePreconditioner
@@ -32,7 +32,7 @@ class Equations:
 
     @property
     def is_linear(self) -> bool:
-        return not (self._convects or self._law or self._step)
+        return not (self._convects or self._law or self._step or self._system.drives.fed)
 
     def take(self, step: Step) -> None:
         """Make these the equations of a step in time."""
@@ -59,6 +59,8 @@ class Equations:
             momentum[nodes] -= length * system.comm.allreduce(x @ drag) / outflow * flows
         if step := self._step:
             result += system.drives.density * multiply(system.mass, step.rate * x - step.history)
+        if system.drives.fed:
+            self._layout.owned(result, PUMPS)[:] = system.on_tubes(self._tubes(x))
         result[system.fixed] = 0
         return result
 
@@ -76,6 +78,9 @@ class Equations:
             sparse = replace(sparse, data=np.hstack(data))
             blocks.append(Block(VELOCITY, VELOCITY, sparse, np.concatenate(factors)))
         del data
+        if system.drives.fed:
+            change = 1 / system.drives.tube_resistances - 1 / self._impedances
+            blocks += on_diagonal(self._layout, PUMPS, system.on_tubes(strength * change))
         matrix = build_matrix(self._layout, blocks)
         del blocks
         matrix.axpy(1.0, self.matrix)
@@ -113,6 +118,32 @@ class Equations:
     @property
     def _convects(self) -> bool:
         return self.inertia and self._system.view.slots > 1
+
+    @property
+    def _impedances(self) -> Floats:
+        drives = self._system.drives
+        return drives.tube_resistances + drives.tube_inertances * (
+            self._step.rate if self._step else 0
+        )
+
+    def _tubes(self, x: Floats) -> Floats:
+        """Each tube's whole law over its impedance, less the linear one over its resistance."""
+        system, drives, step = self._system, self._system.drives, self._step
+
+        def inflows(of: Floats) -> Floats:
+            outflows = system.flows_out(of)
+            return -np.array([outflows[name] for name in drives.fed])
+
+        flows, seconds = inflows(x), step.time * drives.scales.time if step else 0
+        across = [drives.pressures[n](seconds) for n in drives.fed] - system.pump_pressures(x)[
+            system.fed
+        ]
+        drops = drives.tube_drops(flows)[0]
+        if step:
+            drops += drives.tube_inertances * inflows(step.rate * x - step.history)
+        return np.asarray(
+            (across - drops) / self._impedances - across / drives.tube_resistances + flows
+        )
 
     def _slices(self, x: Floats) -> list[tuple[Nonlinear, float, Floats]]:
         """Each nonlinear term at each height, with its weight and the shapes there."""

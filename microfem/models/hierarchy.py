@@ -11,7 +11,14 @@ from petsc4py import PETSc
 from microfem.arrays import Floats, Ints, determinant
 from microfem.mesh.piecewise import barycentric, lagrange, quadrature
 from microfem.models.system import PRESSURE, PUMPS, VELOCITY, System
-from microfem.solvers.blocks import Block, Layout, Sparse, add_with_transpose, build_matrix
+from microfem.solvers.blocks import (
+    Block,
+    Layout,
+    Sparse,
+    add_with_transpose,
+    build_matrix,
+    on_diagonal,
+)
 from microfem.solvers.saddle import Hierarchy
 
 _ONE = np.ones((1, 1, 1))
@@ -26,7 +33,7 @@ def hierarchy_of(system: System) -> Hierarchy:
     fine, coarse = (Layout(comm, [(index, 3)]) for index in (nodes, linear.dofmap.index_map))
     constraints = Layout(comm, [(layout.maps[g], layout.fields[g]) for g in (PRESSURE, PUMPS)])
     # A pump's pressure is all Darcy's, so its mass is as good as infinite.
-    heavy = _on_pumps(constraints, np.full(layout.fields[PUMPS], 1e30))
+    heavy = on_diagonal(constraints, 1, np.full(layout.fields[PUMPS], 1e30))
     mass = [Block(0, 0, system.slice.pressure_mass(), _ONE), *heavy]
     return Hierarchy(
         system.keep(build_matrix(fine, [up], coarse)),
@@ -48,7 +55,8 @@ def _darcy(system: System, constraints: Layout, permeability: Floats) -> PETSc.M
     stiffness = 10 * np.array(diagonal.array_r[: index.size_local])
     diagonal.destroy()
     held = np.flatnonzero(system.layout.owned(system.fixed, PRESSURE))
-    grounds, ties, totals = [_springs(index, held, stiffness)], [], np.zeros(len(pumps))
+    grounds, ties = [_springs(index, held, stiffness)], []
+    totals = system.on_tubes(1 / system.drives.tube_resistances)
     for name in system.drives.open_ports:
         nodes = plane.domain.nodes_on(plane.pressure_space, plane.domain.whole.facets_of(name))
         nodes = nodes[nodes < index.size_local]
@@ -58,7 +66,7 @@ def _darcy(system: System, constraints: Layout, permeability: Floats) -> PETSc.M
             column = Sparse.of_rows(index.size_local, nodes, 0 * nodes, stiffness[nodes, None])
             ties.append(Block(0, 1, column, -choice[None, None]))
             totals += choice * system.comm.allreduce(stiffness[nodes].sum())
-    springs = build_matrix(constraints, [*grounds, *_on_pumps(constraints, totals)])
+    springs = build_matrix(constraints, [*grounds, *on_diagonal(constraints, 1, totals)])
     matrix.axpy(1.0, springs)
     springs.destroy()
     add_with_transpose(matrix, build_matrix(constraints, ties))
@@ -70,12 +78,6 @@ def _springs(index: dolfinx.common.IndexMap, nodes: Ints, stiffness: Floats) -> 
     return Block(
         0, 0, Sparse.of_rows(index.size_local, nodes, columns, stiffness[nodes, None]), _ONE
     )
-
-
-def _on_pumps(constraints: Layout, diagonal: Floats) -> list[Block]:
-    rows = np.zeros(constraints.maps[1].size_local, dtype=int)
-    itself = Sparse.of_rows(len(rows), rows, rows, np.ones((len(rows), 1)))
-    return [Block(1, 1, itself, np.diag(diagonal)[None])] if len(diagonal) else []
 
 
 def _from_linear(

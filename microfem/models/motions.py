@@ -5,12 +5,15 @@ import numpy as np
 from microfem.arrays import Floats
 from microfem.case.boundary import PILLARS
 from microfem.case.case import Case
+from microfem.case.pillars import PillarArray
 from microfem.case.shapes import Channel, Outline, Revolved, Stenosis
 
 
 def is_round(case: Case) -> bool:
     shape = case.geometry
-    return isinstance(shape, Revolved | Stenosis) or bool(getattr(shape, "diameter", None))
+    return isinstance(shape, Revolved | Stenosis) or (
+        isinstance(shape, Channel) and bool(shape.diameter)
+    )
 
 
 def turns_about_x(case: Case) -> bool:
@@ -24,7 +27,7 @@ def turning(case: Case, wall: str, points: Floats) -> Floats:
         offset = shape.offset if isinstance(shape, Channel) and wall == "inner" else 0
         return np.cross([1.0, 0, 0], points - [0, offset or 0, 0])
     centres = np.array(case.condition(wall).center or (0.0, 0.0))
-    if wall == PILLARS and isinstance(shape, Outline):
+    if wall == PILLARS and isinstance(shape, Outline | PillarArray):
         discs = np.array(shape.pillars)
         nearest, least = np.zeros(points.shape[:-1], dtype=int), np.full(points.shape[:-1], np.inf)
         for k, (x, y, radius) in enumerate(discs):

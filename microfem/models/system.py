@@ -1,5 +1,6 @@
 """One level's linear equations: Stokes flow at a viscosity of one, with its boundary conditions."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
@@ -28,10 +29,11 @@ from microfem.solvers.blocks import (
     add_with_transpose,
     build_matrix,
     multiply,
+    on_diagonal,
 )
 
 VELOCITY, PRESSURE, PUMPS = range(3)
-"""The groups of unknowns. A pump's unknown is the port pressure that holds its flow rate."""
+"""The groups of unknowns. A pump's unknown is its port's pressure."""
 
 
 class System:
@@ -72,17 +74,35 @@ class System:
             matrix.zeroRowsColumns(self._driven, 1.0)
 
     def load(self, seconds: float) -> Floats:
-        load, drives = np.zeros(self.layout.size), self.drives
-        for name, pressure in drives.pressures.items():
-            nodes, flows = self.outflows[name]
-            self.layout.owned(load, VELOCITY)[nodes] -= pressure(seconds) * flows
-        self.layout.owned(load, PUMPS)[:] = [
-            -drives.inflows[name](seconds) for name in drives.pumps
-        ]
-        load[self.fixed] = 0
+        signals = self.drives.pressures | self.drives.inflows
+        load = self.port_load({name: signal(seconds) for name, signal in signals.items()})
         for name, lift in self._lifts.items():
-            load += lift * (drives.inflows[name](seconds) if name else 1)
+            load += lift * (signals[name](seconds) if name else 1)
         return load
+
+    def port_load(self, values: Mapping[str, float]) -> Floats:
+        """Of these drives alone, on the ports that have no profile."""
+        load, drives = np.zeros(self.layout.size), self.drives
+        for name in filter(values.__contains__, drives.held):
+            nodes, flows = self.outflows[name]
+            self.layout.owned(load, VELOCITY)[nodes] -= values[name] * flows
+        inflows = np.array([values.get(name, 0.0) for name in drives.pumps])
+        inflows[self.fed] /= drives.tube_resistances
+        self.layout.owned(load, PUMPS)[:] = -inflows
+        load[self.fixed] = 0
+        return load
+
+    @property
+    def fed(self) -> slice:
+        """The pumps that are tubes."""
+        return slice(len(self.drives.pumps) - len(self.drives.fed), None)
+
+    def pump_pressures(self, x: Floats) -> Floats:
+        return np.array(self.comm.bcast(self.layout.owned(x, PUMPS).ravel().tolist()))
+
+    def on_tubes(self, diagonal: Floats) -> Floats:
+        """A value for each pump, which is zero but for the tubes."""
+        return np.pad(diagonal, (self.fed.start, 0))
 
     def flows_out(self, x: Floats) -> dict[str, float]:
         fields = self.layout.owned(x, VELOCITY)
@@ -127,9 +147,8 @@ class System:
             )
             nodes = self.slice.velocity_space.element.interpolation_points
             pressure = replace(velocity, nodal=coarse.values(nodes))
-        pumps = self.comm.bcast(self.layout.owned(x, PUMPS).ravel().tolist())
-        held = {name: signal(seconds) for name, signal in drives.pressures.items()}
-        held |= dict(zip(drives.pumps, pumps, strict=True))
+        held = {name: signal(seconds) for name, signal in drives.held.items()}
+        held |= dict(zip(drives.pumps, self.pump_pressures(x).tolist(), strict=True))
         if self._is_closed:
             sums = [
                 (np.sum(at.weights * pressure.values(at.points, at.cells)), np.sum(at.weights))
@@ -165,6 +184,7 @@ class System:
             blocks.append(
                 self.swept(self.slice.mass(), np.array([-1.0, 1]), 1 / view.modes.slip_length)
             )
+        blocks += on_diagonal(self.layout, PUMPS, self.on_tubes(-1 / self.drives.tube_resistances))
         matrix = build_matrix(self.layout, blocks)
         blocks = [self._pump_block(k, name) for k, name in enumerate(self.drives.pumps)]
         if view.pressures:
@@ -215,7 +235,7 @@ class System:
         else:
             assert port.bubble
             assert port.inward is not None
-            flat = self.drives.case.boundary[name].profile == "uniform"
+            flat = self.drives.case.boundaries[name].profile == "uniform"
             velocity = (np.ones(points.shape[:2]) if flat else port.bubble(points))[
                 ..., None
             ] * port.inward

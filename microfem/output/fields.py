@@ -1,8 +1,9 @@
 """A flow as curved cells for ParaView: the fluid, and its walls with their shear."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
-from typing import Self
+from typing import Any, Self
 
 import basix
 import numpy as np
@@ -14,6 +15,8 @@ from microfem.models.flow import Flow
 from microfem.models.space import Sites
 from microfem.models.views import Axisymmetric, Layered
 from microfem.output import vtu
+from microfem.output.folder import Writer
+from microfem.output.result import Files, text_writer
 from microfem.output.vtu import Grid
 
 MOST_CELLS = 400_000
@@ -75,6 +78,20 @@ class _Sampling:
         cells[backward] = cells[backward][:, _TURNED_OVER[mesh.dim]]
         s = np.linspace(-1, 1, 2 * layers + 1) if layers else np.zeros(1)
         return cls(splits, reference, numbers, cells.reshape(-1, pattern.shape[1]), s)
+
+
+def field_files(flow: Flow, frames: Sequence[tuple[float, Flow]]) -> Files:
+    def grid(make: Callable[..., Grid], *arguments: Any) -> Writer:
+        return lambda file: make(*arguments).write(file)
+
+    names = {"fields": "fields.vtu", "walls": "walls.vtu"}
+    writers = {"fields.vtu": grid(fluid_grid, flow), "walls.vtu": grid(wall_grid, flow)}
+    if frames:
+        named = {f"frame_{k:03}.vtu": frame for k, frame in enumerate(frames, 1)}
+        writers |= {n: grid(fluid_grid, each, MOST_CELLS // 10) for n, (_, each) in named.items()}
+        names["animation"] = "fields.pvd"
+        writers["fields.pvd"] = text_writer(vtu.collection, {n: t for n, (t, _) in named.items()})
+    return Files(names, writers)
 
 
 def fluid_grid(flow: Flow, most_cells: int = MOST_CELLS) -> Grid:

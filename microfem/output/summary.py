@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from microfem.case.display import lab_text, lab_unit, length_text
@@ -10,7 +11,7 @@ from microfem.case.fluid import FREEZING
 from microfem.metrics.readings import Estimate
 
 _MBAR, _UL_PER_MIN = 100.0, 1e-9 / 60
-_MOST_PORTS = 12
+_MOST_ROWS = 12
 _OPTIONAL = (
     ("Head loss", "head_loss", None, 1),
     ("Re at the ports", "reynolds", "", 1),
@@ -22,6 +23,8 @@ _OPTIONAL = (
     ("Entrance loss", "entrance_loss", None, 1),
     ("Recirculation length", "recirculation_length", None, 1),
     ("CV of the outlets", "outlet_cv", "%", 0.01),
+    ("Porosity", "porosity", "", 1),
+    ("Permeability", "permeability", "um^2", 1e-12),
 )
 """The label, key, unit and the unit's size of each row that only some cases have."""
 
@@ -51,8 +54,16 @@ def show(estimate: Estimate | None, unit: str | None = None, size: float = 1) ->
     return f"{rounded(estimate.value / size, error)} {unit}".rstrip()
 
 
+def _cleaned(estimate: Estimate | None, scale: float) -> Estimate | None:
+    """Round-off about zero is shown as zero."""
+    if estimate and abs(estimate.value) <= (estimate.error or 0) <= 1e-7 * abs(scale):
+        return Estimate(0.0, 0.0, estimate.unit)
+    return estimate
+
+
 def summary(result: Mapping[str, Any]) -> str:
-    rows = [*_overall(result), *_ports(result), *_walls(result), *_probes(result), *_time(result)]
+    parts = (_overall, _layout, _ports, _channels, _chips, _walls, _probes, _time)
+    rows = [row for part in parts for row in part(result)]
     width = max(len(label) for label, _ in rows)
     table = [f"  {label:<{width}}  {text}".rstrip() for label, text in rows]
     warnings = [f"Warning: {warning}" for warning in result["warnings"]]
@@ -62,26 +73,32 @@ def summary(result: Mapping[str, Any]) -> str:
 def _heading(result: Mapping[str, Any]) -> str:
     case, size, viscosity = result["case"], result["geometry"].size, result["fluid"].viscosity
     extent = " x ".join(length_text(size[axis].value) for axis in "xyz" if size[axis])
+    if count := len(result["channels"]):
+        extent = ", ".join(filter(None, [f"{count:,} channel{'s' * (count > 1)}", extent]))
     fluid = lab_text(viscosity.value, "Pa s", 4) if viscosity else "viscosity by shear rate"
     fluid += f", {result['fluid'].density.value:.4g} kg/m^3"
     if case.fluid.name:
         fluid = f"{case.fluid.name} at {case.fluid.temperature - FREEZING:.4g} C ({fluid})"
     kind = " ".join([getattr(case.geometry, "shape", ""), case.geometry.kind]).strip()
     moment = f"\nAt t = {lab_text(case.time.duration, 's')}:" if case.time else ""
-    return f"{kind}, {extent}{', per unit depth' * case.is_plane}; {fluid}{moment}"
+    return (
+        f"{kind}{', ' * bool(extent)}{extent}{', per unit depth' * case.is_plane}; {fluid}{moment}"
+    )
 
 
 def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     drop, resistance = result["pressure_drop"], result["resistance"]
     if not drop:
-        yield "Mean speed", show(result["mean_speed"])
+        key = "mean_speed" if result["mean_speed"] else "flow_rate"
+        yield key.replace("_", " ").capitalize(), show(result[key])
         return
     yield "Flow rate", show(result["flow_rate"])
     yield "Pressure drop", f"{show(drop)} = {show(drop, 'mbar', _MBAR)}"
     if resistance and not (result["time"] or result["case"].is_stirred):
         in_lab_units = f" = {show(resistance, 'mbar/(uL/min)', _MBAR / _UL_PER_MIN)}"
         yield "Resistance", show(resistance) + ("" if result["case"].is_plane else in_lab_units)
-        yield "Residence time", show(result["mean_residence_time"])
+        if result["mean_residence_time"]:
+            yield "Residence time", show(result["mean_residence_time"])
     for label, key, unit, size in _OPTIONAL:
         if result[key] and (
             key != "recirculation_length" or result[key].value > (result[key].error or 0)
@@ -92,15 +109,59 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 def _ports(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     ports = result["ports"]
     pressure = lab_unit(max((abs(ports[name].pressure.value) for name in ports), default=0), "Pa")
-    for name in list(ports)[:_MOST_PORTS]:
+    for name in islice(ports, _MOST_ROWS):
         port, total = ports[name], result["flow_rate"]
-        flow = replace(port.flow_rate, value=abs(port.flow_rate.value))
+        flow = _cleaned(replace(port.flow_rate, value=abs(port.flow_rate.value)), total.value)
+        assert flow
         rate = show(flow, *lab_unit(max(abs(total.value), flow.error or 0), total.unit))
         way = "out" if port.flow_rate.value < 0 else "in"
         width = f"{length_text(port.width.value)} wide; " if port.width else ""
-        yield f"Port {name}", f"{width}{rate} {way}, at {show(port.pressure, *pressure)}"
-    if len(ports) > _MOST_PORTS:
-        yield "", f"and {len(ports) - _MOST_PORTS} more ports"
+        share = f" ({show(port.share, '%', 0.01)})" if len(ports) > 2 and port.share else ""
+        yield f"Port {name}", f"{width}{rate} {way}{share}, at {show(port.pressure, *pressure)}"
+        if "tubing" in port:
+            drop = replace(port.tubing.pressure_drop, value=abs(port.tubing.pressure_drop.value))
+            yield "  its tubing", f"loses {show(drop)}; the drive is at {show(port.drive_pressure)}"
+    if len(ports) > _MOST_ROWS:
+        yield "", f"and {len(ports) - _MOST_ROWS:,} more ports"
+
+
+def _layout(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if not (effect := result["layout_effect"]):
+        return
+    circuit = result["circuit"]
+    yield "As a circuit", f"{show(circuit.flow_rate)} at {show(circuit.pressure_drop)}"
+    if circuit.outlet_cv:
+        yield "  CV of the outlets", show(circuit.outlet_cv, "%", 0.01)
+    yield (
+        "Junctions and bends",
+        f"change the resistance by {'+' * (effect.value > 0)}{show(effect, '%', 0.01)}",
+    )
+
+
+def _channels(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    channels, circuit, total = result["channels"], result["circuit"], result["flow_rate"]
+    unit = lab_unit(total.value, total.unit)
+    for name in islice(channels, _MOST_ROWS):
+        channel = channels[name]
+        rate = _cleaned(channel.flow_rate, total.value)
+        text = show(rate, *unit)
+        if circuit:
+            estimate = _cleaned(circuit.channels[name].flow_rate, total.value)
+            text += f"; as a circuit {show(estimate, *unit)}"
+        if "pressure_drop" in channel and rate and rate.value:
+            text += f", drop {show(channel.pressure_drop)}"
+        if darcy := channel.get("darcy_friction"):
+            text += f"; Re {channel.reynolds.value:.4g}, {channel.regime}"
+            text += f", Darcy f {darcy.value:.4g}"
+        yield f"Channel {name}", text
+    if len(channels) > _MOST_ROWS:
+        yield "", f"and {len(channels) - _MOST_ROWS:,} more channels"
+
+
+def _chips(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, chip in islice(result["chips"].items(), _MOST_ROWS):
+        yield f"Chip {name}", f"{show(chip.flow_rate)}, drop {show(chip.get('pressure_drop'))}"
+        yield from ((f"  {label}", text) for label, text in _probes(chip))
 
 
 def _walls(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -118,7 +179,8 @@ def _probes(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if "speed" in probe:
             yield f"Probe {name}", f"{show(probe.speed)}, at {show(probe.pressure)}"
         elif "velocity_max" in probe:
-            yield f"Probe {name}", f"in {result['files'].profiles[name]}"
+            if "files" in result:
+                yield f"Probe {name}", f"in {result['files'].profiles[name]}"
         else:
             yield f"Probe {name}", ""
             yield "  mean speed", show(probe.mean_speed)
@@ -130,10 +192,12 @@ def _probes(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _time(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     time = result["time"]
-    if not time or "pressure_drop" not in time.maximum:
+    if not time:
         return
     yield "In time", f"see {result['files'].series}"
-    for key in ("flow_rate", "pressure_drop"):
+    if time.get("settling_time"):
+        yield "  settles to 1 % in", show(time.settling_time)
+    for key in filter(time.maximum.__contains__, ("flow_rate", "pressure_drop")):
         text = f"from {show(time.minimum[key])} to {show(time.maximum[key])}"
         if "lag" in time and time.lag[key]:
             lag = show(time.lag[key], "deg", math.pi / 180)
@@ -146,5 +210,5 @@ def _method(result: Mapping[str, Any]) -> str:
     return (
         f"{'Within' if result['converged'] else 'NOT within'} the tolerance of {tolerance}. "
         f"Model {result['model']}, {'with' if result['inertia'] else 'without'} inertia, "
-        f"{cost['unknowns']:,} unknowns, {cost['seconds']:.1f} s."
+        f"{cost['unknowns']:,} unknowns, {cost['seconds']:.{1 if cost['seconds'] > 0.1 else 3}f} s."
     )

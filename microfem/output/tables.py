@@ -1,23 +1,32 @@
-"""Tables of numbers as CSV files."""
+"""Tables as CSV files."""
 
 import csv
 import io
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from microfem.metrics.readings import Table
 
-
-def as_csv(table: Table) -> bytes:
+def as_csv(table: Mapping[str, Any]) -> bytes:
     """What is undefined is empty. Each header starts with a fixed word, so none is a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(table)
-    for row in np.column_stack(list(table.values())):
-        writer.writerow("" if np.isnan(value) else f"{value:.12g}" for value in row)
-    return text.getvalue().encode()
+    writer.writerows(zip(*map(_cells, table.values()), strict=True))
+    # Without the mark, Excel reads UTF-8 as the local code page.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _cells(column: Any) -> list[str]:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+        return ["" if math.isnan(value) else f"{value:.12g}" for value in column.tolist()]
+    return [
+        f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text for text in column
+    ]
 
 
 def line_files(names: Iterable[str]) -> dict[str, str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from microfem.arrays import Floats, Ints
 
-QUADRATIC_EDGE, QUADRATIC_TRIANGLE, QUADRATIC_TETRAHEDRON = 21, 22, 24
+LINE, QUADRATIC_EDGE, QUADRATIC_TRIANGLE, QUADRATIC_TETRAHEDRON = 3, 21, 22, 24
 BIQUADRATIC_QUAD, BIQUADRATIC_WEDGE = 28, 32
 
 _TYPES = {"Float64": "<f8", "Float32": "<f4", "Int32": "<i4", "UInt8": "u1"}

@@ -111,6 +111,13 @@ class Block:
     """Indexed by matrix, row field and column field."""
 
 
+def on_diagonal(layout: Layout, group: int, diagonal: Floats) -> list[Block]:
+    """For a group that has just one node."""
+    rows = np.zeros(layout.maps[group].size_local, dtype=int)
+    itself = Sparse.of_rows(len(rows), rows, rows, np.ones((len(rows), 1)))
+    return [Block(group, group, itself, np.diag(diagonal)[None])] if diagonal.any() else []
+
+
 def build_matrix(
     layout: Layout, blocks: Sequence[Block], source: Layout | None = None
 ) -> PETSc.Mat:

@@ -1,5 +1,8 @@
 """Sparse factorisations by MUMPS."""
 
+from collections.abc import Iterable, Iterator
+from itertools import batched
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -7,6 +10,7 @@ from microfem.arrays import Floats
 from microfem.errors import LimitError, SolveError
 from microfem.solvers.options import PREFIX
 
+_BATCH = 16
 _OUT_OF_ROOM = {-5, -7, -8, -9, -13, -14, -17, -19, -20}
 
 
@@ -55,6 +59,22 @@ class Factorisation:
         self._in.array[:] = b
         self._pc.apply(self._in, self._out)
         return np.array(self._out.array_r)
+
+    def apply_each(self, loads: Iterable[Floats]) -> Iterator[Floats]:
+        """Several at a time, which reads the factors once for them all."""
+        for batch in batched(loads, _BATCH):
+            given, found = (
+                PETSc.Mat().createDense((self._in.sizes, (None, len(batch))), comm=self._in.comm)
+                for _ in range(2)
+            )
+            given.getDenseArray()[:] = np.transpose(batch)
+            for matrix in (given, found):
+                matrix.assemble()
+            self._pc.getFactorMatrix().matSolve(given, found)
+            solutions = np.array(found.getDenseArray().T)
+            for matrix in (given, found):
+                matrix.destroy()
+            yield from solutions
 
     def destroy(self) -> None:
         for made in (self._pc, self._in, self._out):

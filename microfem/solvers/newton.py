@@ -1,6 +1,6 @@
 """Newton's method for A x + strength N(x) = b, with continuation in the strength."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Protocol
 
@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from microfem.arrays import Floats
 from microfem.errors import SolveError
 from microfem.solvers.blocks import multiply
+from microfem.solvers.direct import Factorisation
 from microfem.solvers.krylov import Inverse, Operator, Weighted
 
 CONVERGED = 1e-8
@@ -62,6 +63,8 @@ class Newton:
     def __init__(self, problem: Problem, watch: Callable[[float], None]) -> None:
         self.problem, self._watch = problem, watch
         self._inverse: Inverse | None = None
+        self._linear: tuple[Floats, Floats] | None = None
+        """A load and its solution, for as long as the inverse is the linear part's."""
         self._wasted = 0
         self.needed_jacobian = False
         """Whether the linear part's inverse has fallen short as a preconditioner."""
@@ -70,23 +73,41 @@ class Newton:
 
     def solve_linear(self) -> Floats:
         """The solution at zero strength."""
-        problem = self.problem
-        self._watch(0)
-        inverse = self._invert(problem.load, 0)
+        load = self.problem.load
+        if not self._linear or self._linear[0] is not load:
+            self._watch(0)
+            if not self._linear:
+                self._invert(load, 0)
+            self._linear = load, self._solve_for(load)
+        return self._linear[1].copy()
+
+    def solve_others(self, loads: Iterable[Floats]) -> Iterator[Floats]:
+        """At zero strength too, with the same inverse. An exact one is not iterated on."""
+        self.solve_linear()
+        if isinstance(self._inverse, Factorisation):
+            yield from self._inverse.apply_each(loads)
+            return
+        for load in loads:
+            self._watch(0)
+            yield self._solve_for(load)
+
+    def _solve_for(self, load: Floats) -> Floats:
+        problem, inverse = self.problem, self._inverse
+        assert inverse
         if not inverse.exact:
-            x = self._krylov(
-                partial(multiply, problem.matrix), problem.load, 1e-9, _MOST_ITERATIONS
-            )
+            x = self._krylov(partial(multiply, problem.matrix), load, 1e-9, _MOST_ITERATIONS)
             # A preconditioner that blows up would make any x look converged.
-            if x is None or self._norm(self._residual(x, 0 * x)) > 1e-3 * self._norm(problem.load):
+            if x is None or self._norm(load - multiply(problem.matrix, x)) > 1e-3 * self._norm(
+                load
+            ):
                 raise SolveError(
                     f"The iterative solver had not converged after {self.iterations} iterations. "
                     'Remove any loose ksp_rtol from solver.petsc, or try solver.linear = "direct".'
                 )
             return x
-        x = inverse.apply(problem.load)
+        x = inverse.apply(load)
         for _ in range(5):
-            step = inverse.apply(problem.load - multiply(problem.matrix, x))
+            step = inverse.apply(load - multiply(problem.matrix, x))
             x += step
             if problem.relative_size(step, x) < CONVERGED:
                 return x
@@ -140,7 +161,7 @@ class Newton:
     def destroy(self) -> None:
         if self._inverse:
             self._inverse.destroy()
-            self._inverse = None
+            self._inverse = self._linear = None
 
     def _dot(self, a: Floats, b: Floats) -> float:
         return float(self.problem.matrix.comm.tompi4py().allreduce(a @ b))

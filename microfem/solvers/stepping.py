@@ -28,13 +28,17 @@ def march(
     tolerance: float,
     longest: float,
     least: float = 0,
+    first: float | None = None,
+    watch: Callable[[float, Floats], None] | None = None,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yields x and dx/dt at each of the rising `stops`, from `start` at time zero.
 
     Each step's error stays within `tolerance` of the largest `norm` so far, or of `least`.
+    `first` is the first step's length, and `watch` is shown every step that is kept.
     """
     times, states, slope = [0.0], [start], np.zeros_like(start)
-    size, wanted, taken = max(norm(start), least), longest * min(tolerance**0.5, 0.01) / 2, 0
+    size, taken = max(norm(start), least), 0
+    wanted = first or longest * min(tolerance**0.5, 0.01) / 2
     for stop in stops:
         while (left := stop - times[-1]) > 1e-9 * longest:
             dt = left / math.ceil(left / wanted - 1e-6)
@@ -56,6 +60,8 @@ def march(
                 continue
             times, states = [*times[-2:], step.time], [*states[-2:], x]
             slope, size, taken = step.rate * x - step.history, max(size, norm(x)), taken + 1
+            if watch:
+                watch(step.time, x)
             # An even step keeps the preconditioner fresh.
             if taken > 3 and not 0.95 < factor < 1.3:
                 wanted = min(max(factor * dt, min(wanted, 4 * dt) * (factor > 1)), longest)

@@ -4,10 +4,13 @@ import os
 import resource
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from microfem.case.case import Solver
-from microfem.models.levels import Level
 from microfem.parallel import Comm, on_root
+
+if TYPE_CHECKING:
+    from microfem.models.levels import Level
 
 GRACE = 30.0
 """Seconds beyond the time limit for the first two levels, without which there is no error bar."""
@@ -25,7 +28,7 @@ class Budget:
     def elapsed(self) -> float:
         return on_root(self._comm, lambda: time.monotonic() - self._started)
 
-    def too_large(self, level: Level, *, nonlinear: bool) -> str | None:
+    def too_large(self, level: "Level", *, nonlinear: bool) -> str | None:
         """Why the level does not fit, if it does not."""
         if level.unknowns > self._settings.max_unknowns:
             return (

@@ -5,7 +5,11 @@ from contextlib import ExitStack
 
 from microfem.errors import LimitError, SolveError
 from microfem.metrics.ducts import Developed
+from microfem.metrics.measure import Measurement
+from microfem.metrics.networks import conductance
+from microfem.metrics.readings import Key
 from microfem.metrics.validity import TRY_UNSTEADY
+from microfem.models.conductance import has_conductance, port_conductance
 from microfem.models.drives import Drives
 from microfem.models.equations import Equations
 from microfem.models.levels import Level
@@ -34,6 +38,8 @@ class Refinement:
         self._case = drives.case
         self._solver = Unsteady(drives) if self._case.time else Steady(drives, developed)
         self._divergences: list[float] = []
+        self.conductance: tuple[Measurement, dict[Key, float]] = Measurement({}, ()), {}
+        """The latest matrix, with its errors."""
         self.solves = self.krylov_iterations = 0
         self.unused_options: list[str] = []
 
@@ -46,6 +52,12 @@ class Refinement:
         if not best or (self._divergences and not best.errors):
             raise SolveError(f"No flow was found: the next level {obstacle}. {self._advice()}")
         return best, obstacle and f"the next level {obstacle}"
+
+    @property
+    def worst(self) -> tuple[float, Key]:
+        assert self._solver.best
+        matrix, errors = self.conductance
+        return max(self._solver.best.worst, matrix.worst(errors))
 
     def _climb(self, levels: Iterable[Level]) -> str | None:
         pace = 0.0
@@ -63,7 +75,7 @@ class Refinement:
             taken = self._budget.elapsed - started
             pace = taken / level.work if level.unknowns > 30_000 or taken > 20 else 0
             best = self._solver.best
-            if best and best.errors and best.worst[0] <= self._case.solver.tolerance:
+            if best and best.errors and self.worst[0] <= self._case.solver.tolerance:
                 return None
         return "would be finer than the finest that there is"
 
@@ -96,10 +108,30 @@ class Refinement:
             equations = Equations(system, self._budget.memory)
             newton = Newton(equations, watch)
             system.made.callback(newton.destroy)
+            matrix = port_conductance(system, newton) if self._wants_conductance(level) else None
+            if self._solver.needs_jacobian:
+                newton.destroy()
             self._solver.advance(
                 system, equations, newton, lambda s: self._progress(f"{status}, {s}")
             )
             self.krylov_iterations = newton.iterations
+        if matrix is not None and self._solver.best:
+            readings = conductance(
+                list(self._case.ports),
+                matrix,
+                self._solver.best.measurement.unsettled,
+                judged=self._case.solver.conductance is True,
+            )
+            found = Measurement(readings, ())
+            self.conductance = found, found.errors(self.conductance[0])
+
+    def _wants_conductance(self, level: Level) -> bool:
+        """By default, not where it takes a factorisation of its own or many iterative solves."""
+        wanted = self._case.solver.conductance
+        if wanted == "auto":
+            is_there = level.number < 2 or not self._solver.needs_jacobian
+            wanted = is_there and not (level.iterative and len(self._case.ports) > 2)
+        return bool(wanted) and has_conductance(self._drives)
 
     def _note_divergence(self, reached: float) -> None:
         """A coarse level may just be too coarse. Go on while finer ones may get there."""

@@ -8,12 +8,10 @@ from functools import partial
 import numpy as np
 
 from microfem.arrays import Floats
-from microfem.case.case import Case
-from microfem.case.waveforms import Sinusoid, Tabulated
 from microfem.metrics.hydraulics import flow_shares
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.measure import Measurement, instant
-from microfem.metrics.readings import Key, Reading, Readings, Table, with_error
+from microfem.metrics.readings import Key, Reading, Readings, Table
 from microfem.metrics.series import Series
 from microfem.metrics.validity import highest_reynolds, inertia_warnings
 from microfem.models.drives import Drives
@@ -24,6 +22,7 @@ from microfem.parallel import on_root
 from microfem.solvers.blocks import multiply
 from microfem.solvers.newton import Newton
 from microfem.solvers.stepping import Step, march
+from microfem.study.samples import sample_count, sample_times
 from microfem.study.solution import Solution
 
 
@@ -35,8 +34,8 @@ class Unsteady:
     def __init__(self, drives: Drives) -> None:
         self._case = case = drives.case
         assert case.time
-        self._settings, self._spacing = case.time, case.time.duration / _sample_count(case)
-        self._times = _sample_times(case)
+        self._settings, self._spacing = case.time, case.time.duration / sample_count(case)
+        self._times = sample_times(case)
         self._inertia = case.solver.inertia is True or not (
             case.solver.inertia is False or case.is_parallel
         )
@@ -118,48 +117,11 @@ class Unsteady:
                 errors[key] = max(errors.get(key, 0), float(curves[key][-1]))
         statistics = series.statistics(self._case, curves)
         errors |= {key: r.unsettled for key, r in statistics.items() if r and key[2:] in curves}
-        table: Table = {"time [s]": series.times}
         for key, curve in series.curves.items():
-            error = curves.get(key, np.full_like(curve.values, np.nan))
-            table |= with_error(".".join(key), self._case.unit_of(curve.unit), curve.values, error)
             if curve.yardstick:
                 readings["series", *key] = Reading(0, curve.unit, curve.scale, 0, 1.0)
                 if key in curves:
-                    sizes = np.maximum(curve.yardstick, abs(curve.values - np.median(curve.values)))
-                    errors["series", *key] = float((error / sizes).max())
-        warnings = [w for w in final.warnings if "Reynolds" not in w] + self._fastest[1]
-        drift = series.drift(self._case)
-        if drift is not None and drift > self._case.solver.tolerance:
-            warnings.append(
-                "The flow has not settled into its cycle, so its amplitudes and lags are those "
-                "of the last period only. Lengthen time.duration."
-            )
-        return (
-            replace(final, readings=readings | statistics, warnings=tuple(warnings)),
-            errors,
-            table,
-        )
-
-
-def _sample_count(case: Case) -> int:
-    assert case.time
-    waves = [port.drive.cycle for port in case.ports.values() if isinstance(port.drive, Sinusoid)]
-    wanted = math.ceil(32 * case.time.duration / min(waves, default=math.inf) - 1e-9)
-    return case.time.samples or min(wanted * math.ceil(100 / wanted) if wanted else 100, 20_000)
-
-
-def _sample_times(case: Case) -> Floats:
-    """Evenly spaced, with the rows of any table among them so that no pulse is passed over."""
-    assert case.time
-    duration = case.time.duration
-    times = [np.linspace(0, duration, _sample_count(case) + 1)]
-    for port in case.ports.values():
-        if isinstance(table := port.drive, Tabulated):
-            starts = np.zeros(1)
-            if cycle := table.cycle:
-                last = (duration - table.times[0]) / cycle
-                starts = cycle * np.arange(-table.times[-1] // cycle, last + 1)
-            times.append(np.add.outer(starts, table.times).ravel())
-    every = np.sort(np.concatenate(times))
-    every = every[(every >= 0) & (every <= duration)]
-    return np.asarray(every[1:][np.diff(every) > 1e-9 * duration])
+                    errors["series", *key] = curve.share(curves[key])
+        warnings = (*final.warnings, *self._fastest[1], *series.warnings(self._case))
+        measurement = replace(final, readings=readings | statistics, warnings=warnings)
+        return measurement, errors, series.table(self._case, curves)

@@ -1,0 +1,79 @@
+"""Warnings for what a circuit leaves out."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from microfem.case.display import lab_text
+from microfem.case.waveforms import Sinusoid
+from microfem.metrics.limits import Extremes, duct_warnings, fluid_warnings, listed
+from microfem.models.circuit import Circuit
+from microfem.models.circuit_flow import Run
+
+NUMERICS_ONLY = (
+    "This is a circuit, so its error bars cover its numerics only. It takes the flow in each "
+    "channel to be developed, and leaves out junctions and bends."
+)
+WOMERSLEY_LIMIT = 3
+"""Beyond it, a pipe's resistance to a pulse is over 6 % above its steady one."""
+
+
+def circuit_warnings(circuit: Circuit, run: Run) -> Iterator[str]:
+    """In time, for the largest flow that each duct sees."""
+    case, pipes, tubes, network = (
+        circuit.case,
+        circuit.channels,
+        circuit.tubing,
+        circuit.graph.network,
+    )
+    flows = circuit.parts(abs(np.array([moment.state.flows for moment in run.moments])).max(axis=0))
+    pressures = np.array([moment.state.pressures for moment in run.moments])
+    yield from _unused(circuit)
+    if not any(part.any() for part in flows):
+        yield "Nothing drives a flow: no pump runs, and the pressures balance."
+        return
+    span, gauge = float(np.ptp(pressures, axis=1).max()), pressures - circuit.heads
+    speeds = np.nan_to_num(flows[0] / pipes.areas)
+    gap = float(np.fmin.reduce(pipes.diameters / 2, initial=math.inf))
+    yield from duct_warnings("channel", network.names, pipes, flows[0])
+    yield from duct_warnings("the tubing of port", tubes.ports, tubes.pipes, flows[1])
+    yield from fluid_warnings(
+        case, Extremes(span, [gauge.min(), gauge.max()], speeds.max(initial=0), gap)
+    )
+    heads = circuit.fluid.density * speeds**2 / 2 * (pipes.losses == 0)
+    if len(circuit.graph.centrelines.pieces) > 1 and (fast := heads > 0.02 * span).any():
+        yield (
+            f"The dynamic pressure reaches {lab_text(heads.max(), 'Pa', 2)} in "
+            f"{listed('channel', network.names, fast)}. Each junction, bend and change of size may "
+            "lose or regain about that much; give a channel its `loss` to count it."
+        )
+    yield from _pulses(circuit)
+
+
+def _unused(circuit: Circuit) -> Iterator[str]:
+    case, graph = circuit.case, circuit.graph
+    if case.probe:
+        yield "A circuit has no field to probe, so the probes are left out."
+    if any(port.has_profile for port in case.ports.values()):
+        yield "A circuit takes the flow at every port to be developed, whatever its profile."
+    if not case.gravity and np.ptp(graph.places[:, 2]):
+        yield "The nodes have heights, but without a [gravity] table the fluid weighs nothing."
+
+
+def _pulses(circuit: Circuit) -> Iterator[str]:
+    cycles = [p.drive.cycle for p in circuit.case.ports.values() if isinstance(p.drive, Sinusoid)]
+    ducts = (circuit.channels, circuit.tubing.pipes)
+    if not cycles or circuit.fluid.thinning:
+        return
+    widest = max(np.max(each.diameters[each.is_open], initial=0) for each in ducts)
+    womersley = (
+        widest
+        / 2
+        * math.sqrt(2 * math.pi / min(cycles) * circuit.fluid.density / circuit.fluid.viscosity)
+    )
+    if womersley > WOMERSLEY_LIMIT:
+        yield (
+            f"The Womersley number reaches {womersley:.2g}. Above about {WOMERSLEY_LIMIT}, a pulse "
+            "has a flatter profile and more friction than the circuit gives it."
+        )

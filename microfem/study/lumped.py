@@ -1,0 +1,136 @@
+"""A case as a circuit: for its own sake, or to set beside a field model's answer."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from microfem.case.case import CIRCUIT, Case
+from microfem.geometry.names import closed_outlets
+from microfem.metrics.circuit_limits import NUMERICS_ONLY, circuit_warnings
+from microfem.metrics.readings import Estimate, Key
+from microfem.models.choice import obstacles
+from microfem.models.circuit import Circuit
+from microfem.models.circuit_flow import initial_state, steady
+from microfem.models.pipes import Sections
+from microfem.output.circuits import circuit_entries, circuit_files, circuit_geometry, duct_entries
+from microfem.output.netlist import netlist
+from microfem.output.records import nest
+from microfem.output.result import Files, text_writer
+from microfem.parallel import Comm
+from microfem.study.answer import Answer, estimates, shortfall
+from microfem.study.budget import Budget
+from microfem.study.circuits import Outcome, refine
+
+_OF_CHIPS = (
+    "flow_rate",
+    "pressure_drop",
+    "resistance",
+    "outlet_cv",
+    "reynolds",
+    "probes",
+    "channels",
+)
+
+
+def solve_circuit(
+    comm: Comm, case: Case, budget: Budget, sections: Sections, report: Callable[[str], None]
+) -> Answer:
+    """Collective."""
+    found = refine(comm, Circuit.of(case, sections), budget, sections, report)
+    best, circuit = found.outcome, found.outcome.circuit
+    entries = circuit_entries(circuit, best.tally, has_errors=best.has_errors)
+    entries = {"geometry": circuit_geometry(circuit), **entries, "chips": _chips(best)}
+    if not case.network:
+        entries |= duct_entries(circuit, entries["channels"]["channel"])
+    warnings = shortfall(found.obstacle, best.worst if best.has_errors else None)
+    warnings.append(NUMERICS_ONLY)
+    if case.solver.model != CIRCUIT and not circuit.chips:
+        warnings[-1] += f" A mesh cannot represent {next(obstacles(case, 'volume'))}."
+    warnings += [
+        *circuit_warnings(circuit, best.run),
+        *circuit.warnings,
+        *closed_outlets(case),
+        *found.warnings,
+    ]
+    table = None
+    if best.series:
+        entries["time"], table = _time(best), best.series.table(case, best.curve_errors)
+        warnings += best.series.warnings(case) or _unsettled(best)
+    files = circuit_files(circuit, best.tally, entries) | _netlist(best)
+    cost = found.unknowns, best.run.steps, None
+    return Answer(entries, not found.obstacle, warnings, found.inertia, cost, files, table)
+
+
+def with_estimate(answer: Answer, case: Case, sections: Sections) -> Answer:
+    """Adds the steady circuit's results, where the case is one that a circuit can represent."""
+    if case.time or any(obstacles(case, CIRCUIT)):
+        return answer
+    # At a hole, a velocity is on the area of its rim.
+    ports = {
+        name: port.replace(
+            mean_velocity=None,
+            flow_rate=port.mean_velocity * answer.entries["ports"][name]["area"].value,
+        )
+        for name, port in case.ports.items()
+        if port.mean_velocity is not None
+    }
+    circuit = Circuit.of(
+        case.replace(boundary=case.boundaries | ports) if ports else case, sections
+    )
+    outcome = Outcome.of(circuit, steady(circuit), None, {})
+    lumped = circuit_entries(circuit, outcome.tally)
+    field, estimate, effect = answer.entries.get("resistance"), lumped["resistance"], None
+    if field and estimate and estimate.value:
+        error = None if field.error is None else abs(field.error / estimate.value)
+        effect = Estimate(field.value / estimate.value - 1, error, "1")
+    entries = answer.entries | {"circuit": lumped, "layout_effect": effect}
+    return replace(answer, entries=entries, files=answer.files | _netlist(outcome))
+
+
+def _netlist(outcome: Outcome) -> Files:
+    def make() -> bytes:
+        circuit, series = outcome.circuit, outcome.series
+        state = max(
+            (moment.state for moment in outcome.run.moments), key=lambda s: np.ptp(s.pressures)
+        )
+        if series:
+            return netlist(circuit, state, series.times, initial_state(circuit))
+        return netlist(circuit, state, None, None)
+
+    return Files({"netlist": "circuit.cir"}, {"circuit.cir": text_writer(make)})
+
+
+def _chips(outcome: Outcome) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, chip in outcome.chips.items():
+        every = estimates(outcome.circuit.case, chip.measurement.readings, chip.errors)
+        kept = {
+            k: v for k, v in every.items() if k[0] in _OF_CHIPS or k[::2] == ("ports", "flow_rate")
+        }
+        found[name] = {"probes": {}, **nest(kept)}
+    return found
+
+
+def _time(outcome: Outcome) -> dict[str, Any]:
+    assert outcome.series
+    case, errors = outcome.circuit.case, outcome.curve_errors
+    readings = outcome.series.statistics(case, errors)
+    known = {key: r.unsettled for key, r in readings.items() if r and key[2:] in errors}
+    found: dict[Key, Estimate | None] = estimates(case, readings, known)
+    seconds, error = outcome.settling or (None, None)
+    found["time", "settling_time"] = (
+        None if seconds is None else Estimate(seconds, error if errors else None, "s")
+    )
+    time: dict[str, Any] = nest(found)["time"]
+    return time
+
+
+def _unsettled(outcome: Outcome) -> list[str]:
+    if outcome.settling:
+        return []
+    return [
+        "The circuit was not seen to settle, so it has no settling time. Try a longer "
+        "time.duration."
+    ]
