@@ -41,6 +41,8 @@ class BaseMesh:
     seams: Plan
     cells: Ints
     narrow_width: float
+    corner_cuts: int
+    """On the first level."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -96,13 +98,18 @@ class BaseMesh:
 def base_mesh(chip: Chip, most_unknowns: int = MOST_UNKNOWNS) -> BaseMesh:
     seams = cut_seams(chip)
     plan = replace(chip.plan, vertices=seams.vertices)
-    plan, runs = cut_runs(plan, chip.closed(plan), seams if len(seams.edges) else None)
-    facets = cut_facets(chip, plan, _in_runs(plan, runs), most_unknowns)
+    plan, runs, spacing = cut_runs(plan, chip.closed(plan), seams if len(seams.edges) else None)
+    facets = cut_facets(chip, plan, _in_runs(plan, runs), spacing.cell, most_unknowns)
     boundary = facets.plan
     for _ in range(12):
         vertices, cells = _triangulate(chip, boundary, seams, runs)
         mesh = BaseMesh(
-            chip, replace(boundary, vertices=vertices), seams, cells, facets.narrow_width
+            chip,
+            replace(boundary, vertices=vertices),
+            seams,
+            cells,
+            facets.narrow_width,
+            spacing.corner_cuts,
         )
         pinched = mesh.pinched_facets()
         if not len(pinched):

@@ -6,14 +6,31 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from microfem.arrays import Floats, Ints, Mask, Points, as_xy, cross, dot
+from microfem.arrays import Floats, Ints, Mask, as_xy, cross, dot
 from microfem.geometry.plan import Plan
 
-MARGIN = 1.0
-"""Widths left to ordinary cells at each end of a run."""
 SHORTEST = 4.0
 """Widths of clear channel that are worth a run, margins included."""
-GROWTH = 1.6
+MANY, MOSTLY = 12, 0.8
+"""A number of runs, and a share of the walls' length."""
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """In local widths."""
+
+    cell: float
+    margin: float
+    """Left to ordinary cells at each end of a run."""
+    first_step: float
+    growth: float
+    corner_cuts: int
+    """On the first level."""
+
+
+USUAL = Spacing(cell=0.5, margin=1.0, first_step=0.8, growth=1.6, corner_cuts=1)
+SPARE = Spacing(cell=1.0, margin=0.6, first_step=3.0, growth=8.0, corner_cuts=0)
+"""Where MANY runs are MOSTLY the walls, junctions hold few losses and most of the cells."""
 
 
 @dataclass(frozen=True)
@@ -24,23 +41,33 @@ class Run:
     left: Ints
 
 
-def cut_runs(plan: Plan, walls: Mask, seams: Plan | None) -> tuple[Plan, list[Run]]:
-    """The plan with vertices along each run, and the runs."""
+def cut_runs(plan: Plan, walls: Mask, seams: Plan | None) -> tuple[Plan, list[Run], Spacing]:
+    """The plan with vertices along each run, the runs, and the spacing that suits it."""
+    spans = list(_find(plan, walls, seams))
+    straight = 2 * sum(end - start for *_, start, end, _ in spans)
+    is_network = len(spans) >= MANY and straight > MOSTLY * plan.lengths[walls].sum()
+    spacing = SPARE if is_network else USUAL
     edges: list[Ints] = [np.zeros(0, dtype=int)]
     fractions: list[Floats] = [np.zeros(0)]
     runs, count = [], len(plan.vertices)
-    for right, left, stations in _find(plan, walls, seams):
+    for right, left, start, end, width in spans:
+        marks = stations(
+            start, end, spacing.first_step * width, spacing.margin * width, spacing.growth
+        )
+        points = plan.starts[right] + plan.chords[right] / plan.lengths[right] * marks
         for edge in (right, left):
-            edges.append(np.full(len(stations), edge))
-            along = dot(plan.chords[edge], stations - plan.starts[edge])
+            edges.append(np.full(len(points), edge))
+            along = dot(plan.chords[edge], points - plan.starts[edge])
             fractions.append(along / plan.lengths[edge] ** 2)
-        runs.append(Run(*(count + np.arange(2 * len(stations)).reshape(2, -1))))
-        count += 2 * len(stations)
-    return plan.divide(np.concatenate(edges), np.concatenate(fractions))[0], runs
+        runs.append(Run(*(count + np.arange(2 * len(points)).reshape(2, -1))))
+        count += 2 * len(points)
+    return plan.divide(np.concatenate(edges), np.concatenate(fractions))[0], runs, spacing
 
 
-def _find(plan: Plan, walls: Mask, seams: Plan | None) -> Iterator[tuple[int, int, Points]]:
-    """Each run's two edges, and its stations on the first."""
+def _find(
+    plan: Plan, walls: Mask, seams: Plan | None
+) -> Iterator[tuple[int, int, float, float, float]]:
+    """Each run's two edges, where it starts and ends along the first, and its width."""
     fine, parents = (plan.join(seams) if seams else plan).divide_arcs(np.radians(10))
     tree = shapely.STRtree(fine.segments())
     lines = np.flatnonzero(walls & (plan.sweeps == 0))
@@ -63,7 +90,7 @@ def _find(plan: Plan, walls: Mask, seams: Plan | None) -> Iterator[tuple[int, in
         blocked = np.sort(dot(axis, fine.vertices[fine.edges[hits]] - origin), axis=1)
         for start, end in _clear_spans(low, high, blocked):
             if end - start >= SHORTEST * width:
-                yield right, left, origin + axis * stations(start, end, 0.8 * width, MARGIN * width)
+                yield right, left, start, end, width
 
 
 def _clear_spans(low: float, high: float, blocked: Floats) -> Iterator[tuple[float, float]]:
@@ -73,9 +100,11 @@ def _clear_spans(low: float, high: float, blocked: Floats) -> Iterator[tuple[flo
     yield low, high
 
 
-def stations(start: float, end: float, first: float, margin: float) -> Floats:
+def stations(
+    start: float, end: float, first: float, margin: float, growth: float = USUAL.growth
+) -> Floats:
     """Steps that grow towards the middle, to follow a disturbance that decays at any rate."""
     half = (end - start) / 2 - margin
-    steps = int(np.ceil(np.log(1 + half * (GROWTH - 1) / first) / np.log(GROWTH)))
-    out = margin + half * (GROWTH ** np.arange(steps + 1) - 1) / (GROWTH**steps - 1)
+    steps = int(np.ceil(np.log(1 + half * (growth - 1) / first) / np.log(growth)))
+    out = margin + half * (growth ** np.arange(steps + 1) - 1) / (growth**steps - 1)
     return np.concatenate([start + out, end - out[-2::-1]])

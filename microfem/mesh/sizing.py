@@ -9,9 +9,8 @@ from microfem.arrays import Floats, Ints, Mask, as_xy, count_off, dot
 from microfem.errors import InputError
 from microfem.geometry.chip import Box, Chip
 from microfem.geometry.plan import Plan
+from microfem.mesh.runs import USUAL
 
-PER_WIDTH = 0.5
-"""Cell size over local width."""
 LARGEST_SWEEP = np.radians(30)
 GRADING, PROBE_GRADING = 0.6, 0.4
 """Growth of the cell size per unit of distance from a wall, and from a probe."""
@@ -44,20 +43,20 @@ def cut_seams(chip: Chip) -> Plan:
     seams = chip.regions.seams
     depths = np.minimum(*(np.diff(chip.regions.beside(seams, side))[:, 0] for side in (1, -1)))
     pieces = np.maximum(
-        seams.lengths / np.minimum(PER_WIDTH, 4 * depths), abs(seams.sweeps) / LARGEST_SWEEP
+        seams.lengths / np.minimum(USUAL.cell, 4 * depths), abs(seams.sweeps) / LARGEST_SWEEP
     )
     return seams.divide_evenly(np.ceil(pieces - 1e-9).astype(int))[0] if len(pieces) else seams
 
 
-def cut_facets(chip: Chip, plan: Plan, fixed: Mask, most_unknowns: int) -> Facets:
-    """Cut every edge of `plan` that is not `fixed`."""
+def cut_facets(chip: Chip, plan: Plan, fixed: Mask, per_width: float, most_unknowns: int) -> Facets:
+    """Cut every edge of `plan` that is not `fixed`. `per_width` is a cell's size over the gap."""
     pieces, parents = plan.divide_arcs(LARGEST_SWEEP)
     widths = np.full(len(parents), np.nan)
     _check_count(len(parents), most_unknowns, "")
     while True:
         fresh = np.flatnonzero(np.isnan(widths))
-        widths[fresh] = _widths(pieces, fresh, plan, parents)
-        sizes = _graded(pieces, _wanted(chip, pieces, widths, plan.lengths[parents]))
+        widths[fresh] = _widths(pieces, fresh, plan, parents, per_width)
+        sizes = _graded(pieces, _wanted(chip, pieces, per_width * widths, plan.lengths[parents]))
         too_long = (pieces.lengths > 0.7 * sizes) & ~fixed[parents]
         cells = np.where(fixed[parents], 0.5, pieces.lengths / sizes)
         place = chip.frame.place(pieces.starts[sizes.argmin()])
@@ -81,9 +80,9 @@ def _check_count(facets: float, most_unknowns: int, where: str) -> None:
         )
 
 
-def _wanted(chip: Chip, pieces: Plan, widths: Floats, edge_lengths: Floats) -> Floats:
+def _wanted(chip: Chip, pieces: Plan, by_width: Floats, edge_lengths: Floats) -> Floats:
     curved = pieces.lengths * LARGEST_SWEEP / np.maximum(abs(pieces.sweeps), 1e-12)
-    sizes = np.minimum.reduce([PER_WIDTH * widths, curved, _NEIGHBOUR * edge_lengths])
+    sizes = np.minimum.reduce([by_width, curved, _NEIGHBOUR * edge_lengths])
     middles = shapely.points(as_xy(pieces.points(0.5)))
     for box in chip.probes.values():
         near = probe_cell_size(box) + PROBE_GRADING * shapely.distance(middles, box.polygon)
@@ -91,10 +90,10 @@ def _wanted(chip: Chip, pieces: Plan, widths: Floats, edge_lengths: Floats) -> F
     return np.asarray(np.minimum(sizes, np.sqrt(pieces.area) / 3))
 
 
-def _widths(pieces: Plan, wanted: Ints, plan: Plan, parents: Ints) -> Floats:
+def _widths(pieces: Plan, wanted: Ints, plan: Plan, parents: Ints, per_width: float) -> Floats:
     """From the middle of each `wanted` piece to the nearest wall that faces it, if one is near."""
     middles = pieces.points(0.5)
-    reach = 3 * pieces.lengths[wanted] / PER_WIDTH * (1 + 1j)
+    reach = 3 * pieces.lengths[wanted] / per_width * (1 + 1j)
     boxes = shapely.box(*as_xy(middles[wanted] - reach).T, *as_xy(middles[wanted] + reach).T)
     row, j = shapely.STRtree(pieces.segments()).query(boxes)
     i = wanted[row]

@@ -10,6 +10,8 @@ from microfem.metrics.readings import ROUND_OFF, Reading, Readings, tidy
 
 NEAR_ZERO = 0.02
 """A result below this share of its scale is judged as if it were that large."""
+UNEVEN_SHARE = 0.25
+"""Of the error in a branch's resistance: the least by which like branches differ in it."""
 CV_SHARE = 0.1
 """The absolute error allowed in a coefficient of variation, over the tolerance."""
 
@@ -74,7 +76,9 @@ def hydraulics(sums: Integrals, shares: Mapping[str, float], unsettled: float) -
         readings["ports", name, "share"] = reading(abs(rate) / through, "1", amplified)
     outlets = -np.array([flows[name] for name, share in shares.items() if share < -ROUND_OFF])
     if len(outlets) > 1:
-        readings["outlet_cv",] = reading(
-            float(outlets.std() / abs(outlets.mean())), "1", 1, CV_SHARE
+        # An error that the branches share leaves their ratios alone.
+        cv = float(outlets.std() / abs(outlets.mean()))
+        readings["outlet_cv",] = Reading(
+            cv, "1", 1, unsettled * min(UNEVEN_SHARE + cv, 1), CV_SHARE
         )
     return readings

@@ -1,5 +1,7 @@
 """The inflow at each port per unit of pressure at each, in creeping flow."""
 
+from functools import partial
+
 import numpy as np
 
 from microfem.arrays import Floats
@@ -22,7 +24,7 @@ def port_conductance(system: System, newton: Newton) -> Floats:
     drives, ports = system.drives, list(system.outflows)
     reference = next(iter(drives.pressures))
     unit_drives = [{name: 1.0} for name in ports if name != reference]
-    solutions = newton.solve_others(map(system.port_load, unit_drives))
+    solutions = newton.solve_others([partial(system.port_load, each) for each in unit_drives])
     if len(ports) == 2 and not (drives.case.is_stirred or drives.case.time or drives.at_rest):
         unit_drives = [{name: signal(0) for name, signal in drives.held.items()}]
         solutions = iter([newton.solve_linear()])

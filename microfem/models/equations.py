@@ -94,7 +94,9 @@ class Equations:
     def invert(self, matrix: PETSc.Mat, *, symmetric: bool) -> Inverse:
         if self._system.level.iterative:
             return SaddlePreconditioner(matrix, self._hierarchy, self._memory, symmetric=symmetric)
-        return Factorisation(matrix, self._memory, symmetric=symmetric)
+        return Factorisation(
+            matrix, self._memory, symmetric=symmetric, flat=self._system.space.mesh.dim == 2
+        )
 
     def relative_size(self, step: Floats, x: Floats) -> float:
         """Of the velocity or the pressure, whichever changes more."""

@@ -47,7 +47,7 @@ class Level:
     def work(self) -> float:
         """About proportional to the time of a solve."""
         mesh, view = self.space.mesh, self.space.view
-        work = self.unknowns * (view.fields + view.pressures) ** 1.5 * mesh.degree
+        work = self.unknowns * (view.fields + view.pressures) ** 0.75 * mesh.degree
         return float(work * (2**self.number if self.space.body.chip.case.time else 1))
 
     def memory(self, *, nonlinear: bool) -> float:
@@ -86,7 +86,7 @@ def _plane(model: str, body: Body, base: BaseMesh, number: int) -> Space:
     elif model == "section":
         breadth = 1 / body.size[2] if case.is_plane else 1
         view = Section(1 if case.is_parallel else 3, body.size[0] / body.length, breadth)
-    cut = graded(base, Grading(number, 1 + number, math.inf))
+    cut = graded(base, Grading(number, base.corner_cuts + number, math.inf))
     return Space(body, CurvedMesh.of(base, cut, 4), view)
 
 
@@ -102,7 +102,7 @@ def _layered(body: Body, base: BaseMesh, number: int) -> Space:
     degree = min(2 + number, 6)
     layer = min(chip.depth, width) * 0.4 * 0.75**number
     mesh = CurvedMesh.of(
-        base, graded(base, Grading(2 + number - degree, 1 + number, layer)), degree
+        base, graded(base, Grading(2 + number - degree, base.corner_cuts + number, layer)), degree
     )
     return Space(body, mesh, Layered(6, chip.depth, modes=DepthModes(count, chip.depth, slip)))
 

@@ -184,6 +184,6 @@ def through(
 def add_with_transpose(matrix: PETSc.Mat, lower: PETSc.Mat) -> None:
     """Add `lower` and its transpose to `matrix`, using `lower` up. Collective."""
     upper = lower.transpose(PETSc.Mat())
-    for part in (lower, upper):
-        matrix.axpy(1.0, part, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+    for whole, part in ((lower, upper), (matrix, lower)):
+        whole.axpy(1.0, part, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         part.destroy()

@@ -1,6 +1,7 @@
 """Sparse factorisations by MUMPS."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from itertools import batched
 
 import numpy as np
@@ -10,21 +11,25 @@ from microfem.arrays import Floats
 from microfem.errors import LimitError, SolveError
 from microfem.solvers.options import PREFIX
 
-_BATCH = 16
+_BATCH = 32
 _OUT_OF_ROOM = {-5, -7, -8, -9, -13, -14, -17, -19, -20}
 
 
-def _attempts(matrix: PETSc.Mat, memory: float, *, symmetric: bool) -> list[dict[int, int]]:
+def _attempts(
+    matrix: PETSc.Mat, memory: float, *, symmetric: bool, flat: bool
+) -> list[dict[int, int]]:
     """MUMPS's ICNTL settings, to try in turn for as long as it runs out of room."""
     common = {
         # No search for large diagonal pivots: on a saddle point it outlasts the factorisation.
         6: 0,
+        27: _BATCH,
         12: 1,
         23: int(memory / 1e6 / matrix.comm.size) + 1,
     }
     # Minimum fill (2) orders a Stokes matrix best. On a Jacobian it costs ten times the work of
-    # minimum degree (6). METIS (5) is slow to run, but never far from the best.
-    quick = 5 if matrix.size[0] > 300_000 else 2 if symmetric else 6
+    # minimum degree (6). METIS (5) is never far from the best, but takes longer to run than a
+    # flat mesh takes to factorise.
+    quick = 5 if matrix.size[0] > (2_000_000 if flat else 300_000) else 2 if symmetric else 6
     # Pivots that MUMPS puts off need room beyond its estimate, which 14 gives in per cent.
     return [{**common, 7: quick, 14: 30}, {**common, 7: 5, 14: 150}, {**common, 7: 5, 14: 600}]
 
@@ -34,8 +39,10 @@ class Factorisation:
 
     exact = linear = True
 
-    def __init__(self, matrix: PETSc.Mat, memory: float, *, symmetric: bool) -> None:
-        for controls in _attempts(matrix, memory, symmetric=symmetric):
+    def __init__(
+        self, matrix: PETSc.Mat, memory: float, *, symmetric: bool, flat: bool = False
+    ) -> None:
+        for controls in _attempts(matrix, memory, symmetric=symmetric, flat=flat):
             self._pc = PETSc.PC().create(matrix.comm)
             self._pc.setOptionsPrefix(PREFIX)
             self._pc.setOperators(matrix)
@@ -60,21 +67,26 @@ class Factorisation:
         self._pc.apply(self._in, self._out)
         return np.array(self._out.array_r)
 
-    def apply_each(self, loads: Iterable[Floats]) -> Iterator[Floats]:
-        """Several at a time, which reads the factors once for them all."""
-        for batch in batched(loads, _BATCH):
-            given, found = (
-                PETSc.Mat().createDense((self._in.sizes, (None, len(batch))), comm=self._in.comm)
-                for _ in range(2)
-            )
-            given.getDenseArray()[:] = np.transpose(batch)
-            for matrix in (given, found):
+    def apply_each(self, loads: Sequence[Callable[[], Floats]]) -> Iterator[Floats]:
+        """Several at a time, which reads the factors once for them all.
+
+        Each solution is a view, and is valid only until the next is asked for.
+        """
+        width = min(len(loads), _BATCH)
+        given, found = (np.zeros((width, self._in.local_size)) for _ in range(2))
+        sizes = self._in.sizes, (None, width)
+        with ExitStack() as stack:
+            matrices = [
+                PETSc.Mat().createDense(sizes, array=a.reshape(-1), comm=self._in.comm) for a in (given, found)
+            ]
+            for matrix in matrices:
+                stack.callback(matrix.destroy)
                 matrix.assemble()
-            self._pc.getFactorMatrix().matSolve(given, found)
-            solutions = np.array(found.getDenseArray().T)
-            for matrix in (given, found):
-                matrix.destroy()
-            yield from solutions
+            for batch in batched(loads, width):
+                for row, load in zip(given, batch, strict=False):
+                    row[:] = load()
+                self._pc.getFactorMatrix().matSolve(*matrices)
+                yield from found[: len(batch)]
 
     def destroy(self) -> None:
         for made in (self._pc, self._in, self._out):

@@ -1,6 +1,6 @@
 """Newton's method for A x + strength N(x) = b, with continuation in the strength."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -81,7 +81,7 @@ class Newton:
             self._linear = load, self._solve_for(load)
         return self._linear[1].copy()
 
-    def solve_others(self, loads: Iterable[Floats]) -> Iterator[Floats]:
+    def solve_others(self, loads: Sequence[Callable[[], Floats]]) -> Iterator[Floats]:
         """At zero strength too, with the same inverse. An exact one is not iterated on."""
         self.solve_linear()
         if isinstance(self._inverse, Factorisation):
@@ -89,9 +89,21 @@ class Newton:
             return
         for load in loads:
             self._watch(0)
-            yield self._solve_for(load)
+            yield self._solve_for(load())
 
-    def _solve_for(self, load: Floats) -> Floats:
+    def estimate(self) -> Floats | None:
+        """The solution to second order in N, by two of Picard's steps. None unless N is slight."""
+        x, previous = self.solve_linear(), 0.3
+        for _ in range(2):
+            self._watch(1)
+            step = self._solve_for(self._residual(x, self.problem.nonlinear(x)), refine=False)
+            size = self.problem.relative_size(step, x)
+            if not size <= max(previous / 3, CONVERGED):
+                return None
+            x, previous = x + step, size
+        return x
+
+    def _solve_for(self, load: Floats, *, refine: bool = True) -> Floats:
         problem, inverse = self.problem, self._inverse
         assert inverse
         if not inverse.exact:
@@ -106,6 +118,8 @@ class Newton:
                 )
             return x
         x = inverse.apply(load)
+        if not refine:
+            return x
         for _ in range(5):
             step = inverse.apply(load - multiply(problem.matrix, x))
             x += step

@@ -30,7 +30,7 @@ class Steady:
         self._followed = [False, True] if inertia == "auto" else [inertia]
         self._latest: dict[bool, Solution] = {}
         self._inertia_errors: dict[Key, float] = {}
-        self._is_mild = not drives.fluid.thinning
+        self._is_mild, self._seemed_slight = not drives.fluid.thinning, False
 
     @property
     def needs_jacobian(self) -> bool:
@@ -43,47 +43,61 @@ class Steady:
     def forget(self) -> None:
         """After a level has diverged."""
         self._followed, self._latest = self._followed[-1:], {}
+        self._seemed_slight = False
 
     def advance(
         self, system: System, equations: Equations, newton: Newton, _: Callable[[str], None]
     ) -> None:
-        carried = {i: each.flow.carried_to(system.space) for i, each in self._latest.items()}
-        if False in self._followed or not carried or self._is_mild:
+        found: dict[bool, Solution] = {}
+        if False in self._followed or not self._latest or self._is_mild:
             x = newton.solve_linear()
-        flows = {}
         for inertia in self._followed:
-            equations.inertia = inertia
+            equations.inertia, before = inertia, self._latest.get(inertia)
+            if inertia and self._seemed_slight and self._drops(system, newton, found[False]):
+                break
+            coarse = before.flow.carried_to(system.space) if before else None
             if not (equations.is_linear or system.drives.at_rest):
-                guess = system.unknowns_of(carried[inertia]) if inertia in carried else x
-                x = newton.solve(equations.admissible(guess))
-            flows[inertia] = system.flow(x, 0, inertia=inertia)
-        self._is_mild &= not newton.needed_jacobian
-        system.destroy()
-        self._latest = {i: self._measure(system, flow, carried.get(i)) for i, flow in flows.items()}
-        if len(self._followed) == 2:
-            self._weigh_inertia()
+                x = newton.solve(equations.admissible(system.unknowns_of(coarse) if coarse else x))
+            flow = system.flow(x, 0, inertia=inertia)
+            self._is_mild &= not newton.needed_jacobian
+            if inertia == self._followed[-1]:
+                system.destroy()
+            measured = self._measure(system, flow, flow.minus(coarse) if coarse else None)
+            errors = measured.errors(before.measurement) if before else {}
+            found[inertia] = Solution(system.level, flow, measured, errors)
+        if len(found) == 2:
+            self._weigh_inertia(found[False], found[True].measurement)
+        self._latest = {inertia: found[inertia] for inertia in self._followed}
         assert self.best
         for key in self.best.errors:
             self.best.errors[key] += self._inertia_errors.get(key, 0)
 
-    def _measure(self, system: System, flow: Flow, coarse: Flow | None) -> Solution:
-        change = flow.minus(coarse) if coarse else None
-        found = on_root(
-            system.comm, lambda: Measurement.of(flow, change, developed=self._developed)
-        )
-        errors = found.errors(self._latest[flow.inertia].measurement) if coarse else {}
-        return Solution(system.level, flow, found, errors)
+    def _measure(self, system: System, flow: Flow, change: Flow | None) -> Measurement:
+        return on_root(system.comm, lambda: Measurement.of(flow, change, developed=self._developed))
 
-    def _weigh_inertia(self) -> None:
+    def _drops(self, system: System, newton: Newton, creeping: Solution) -> bool:
+        """Whether an estimate of inertia's effect, which costs less than a solve, is negligible."""
+        self._seemed_slight = False
+        if (x := newton.estimate()) is not None:
+            estimate = self._measure(system, system.flow(x, 0, inertia=True), None)
+            if self._share(creeping, estimate) <= NEGLIGIBLE:
+                self._weigh_inertia(creeping, estimate)
+        return self._followed == [False]
+
+    def _share(self, creeping: Solution, with_inertia: Measurement) -> float:
+        """The largest effect on a result, over the tolerance."""
+        effect = creeping.measurement.differences(with_inertia)
+        return creeping.measurement.worst(effect)[0] / self._case.solver.tolerance
+
+    def _weigh_inertia(self, creeping: Solution, with_inertia: Measurement) -> None:
         """The first level is too coarse for secondary flow, so cannot show inertia to be small."""
-        creeping = self._latest[False]
-        effect = creeping.measurement.differences(self._latest[True].measurement)
-        share = creeping.measurement.worst(effect)[0] / self._case.solver.tolerance
+        share = self._share(creeping, with_inertia)
         if share > (NEGLIGIBLE if creeping.errors else 1):
-            self._follow(inertia=True)
+            self._followed = [True]
         elif creeping.errors:
-            self._follow(inertia=False)
+            effect = creeping.measurement.differences(with_inertia)
+            self._followed = [False]
             self._inertia_errors = {key: INERTIA_MARGIN * size for key, size in effect.items()}
-
-    def _follow(self, *, inertia: bool) -> None:
-        self._followed, self._latest = [inertia], {inertia: self._latest[inertia]}
+        else:
+            is_linear = self._is_mild and not creeping.flow.drives.fed
+            self._seemed_slight = share < NEGLIGIBLE and is_linear
