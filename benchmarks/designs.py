@@ -190,6 +190,39 @@ def s_cell(depth: float, radius: float, reynolds: float) -> Design:
     return Design(f"S-cell, {depth} um deep, radius {radius} um, Re {reynolds}", case)
 
 
+def network(name: str, shape: dict, drives: dict, reynolds: float, width: float) -> Design:
+    """Its sizes are given with their units, and `width` is the inlet's."""
+    depth = float(shape["depth"].split()[0])
+    boundary = {"inlet": pump(reynolds, width, depth), **drives}
+    case = mf.Case(geometry=shape, fluid=FLUID, boundary=boundary)
+    return Design(f"network: {name}, {depth:g} um deep, Re {reynolds}", case)
+
+
+def networks(rng: np.random.Generator) -> Iterator[Design]:
+    one, every = {"outlet": DRAIN}, {"outlets": DRAIN}
+    tree = {"kind": "tree", "levels": 3, "length": "4 mm", "width": "200 um", "depth": "30 um"}
+    yield network("tree", tree, every, 0.1, 200)
+    comb = {"kind": "manifold", "count": 6, "pitch": "400 um", "header_width": "200 um"}
+    comb |= {"branch_width": "80 um", "branch_length": "2 mm", "lead_length": "1 mm"}
+    yield network("open manifold", comb | {"depth": "40 um"}, every, 10, 200)
+    tapered = {"depth": "20 um", "layout": "Z", "header_end_width": "100 um", "count": 4}
+    yield network("Z manifold", comb | tapered, one, 0.1, 200)
+    folded = {"kind": "serpentine", "width": "100 um", "legs": 7, "leg_length": "3 mm"}
+    folded |= {"pitch": "250 um", "depth": "40 um"}
+    yield network("serpentine", folded, one, 1, 100)
+    yield network("square serpentine", folded | {"bend_radius": 0}, one, 15, 100)
+    places = np.indices((3, 3)).reshape(2, -1).T * 1500 + rng.uniform(-300, 300, (9, 2))
+    nodes = {f"n{k}": list(UM * place) for k, place in enumerate(places)}
+    nodes |= {"inlet": [-1500 * UM, -500 * UM], "outlet": [4500 * UM, 3500 * UM]}
+    pairs = [(k, k + 3) for k in range(6)] + [(k, k + 1) for k in (0, 1, 4, 6, 7)]
+    channels = [
+        {"from": f"n{a}", "to": f"n{b}", "width": UM * rng.uniform(50, 150)} for a, b in pairs
+    ]
+    channels += [{"from": "inlet", "to": "n0"}, {"from": "n8", "to": "outlet"}]
+    grid = {"kind": "network", "nodes": nodes, "channels": channels, "width": "100 um"}
+    yield network("random grid", grid | {"depth": "25 um"}, one, 1, 100)
+
+
 def designs(seed: int = 1) -> Iterator[Design]:
     rng = np.random.default_rng(seed)
     for aspect in (100, 30, 10, 4, 2, 1, 0.5, 0.33, 0.2):
@@ -210,3 +243,4 @@ def designs(seed: int = 1) -> Iterator[Design]:
     yield from (star(rng, number) for number in range(1, 5))
     yield from (s_cell(50, 1500, 3.5), s_cell(15, 1000, 1), s_cell(600, 4000, 2))
     yield s_cell(100, 1500, 100)
+    yield from networks(rng)

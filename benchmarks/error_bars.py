@@ -58,7 +58,10 @@ def compare(design: Design, comm: Comm) -> list[Comparison]:
         Comparison(design.name, key, found[key].error, abs(found[key].value - value))
         for key, value in reference.items()
         # What the drawing, a drive or conservation fixes would only flatter the count.
-        if key in found and found[key].error > 1e-7 * abs(value) and key not in ZERO
+        if key in found
+        and not key.startswith("circuit")
+        and found[key].error > 1e-7 * abs(value)
+        and key not in ZERO
     ]
     worst = max(comparisons, key=lambda comparison: comparison.ratio)
     print(
@@ -90,7 +93,7 @@ def main() -> int:
     print(f"\n{len(chosen)} designs")
     groups = {
         prefix or "all": [c for c in everything if c.key.startswith(prefix)]
-        for prefix in ("resistance", "probes", "forces", "")
+        for prefix in ("resistance", "probes", "forces", "channels", "conductance", "")
     }
     verdicts = [judge(label, group) for label, group in groups.items() if group]
     return int(not all(verdicts))

@@ -1,5 +1,6 @@
 """Running the command as a user does, and the case files to give it."""
 
+import fcntl
 import json
 import shutil
 import subprocess
@@ -45,6 +46,18 @@ pressure = 0
 """
 
 
+LOCKS = []
+
+
+def take_turn(kind):
+    """Ranks spin while they wait, and crawl on shared cores, so a test with ranks runs alone."""
+    gate, cores = LOCKS
+    fcntl.flock(cores, fcntl.LOCK_UN)
+    fcntl.flock(gate, fcntl.LOCK_EX)
+    fcntl.flock(cores, kind)
+    fcntl.flock(gate, fcntl.LOCK_UN)
+
+
 def write(text, name="case.toml"):
     Path(name).write_text(text, encoding="utf-8")
     return name
@@ -53,6 +66,8 @@ def write(text, name="case.toml"):
 def python(*arguments, ranks=1, **options):
     mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
     launcher = [mpirun, "-n", str(ranks)] if ranks > 1 else []
+    if ranks > 1:
+        take_turn(fcntl.LOCK_EX)
     return subprocess.run(
         [*launcher, sys.executable, *map(str, arguments)],
         capture_output=True,

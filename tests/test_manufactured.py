@@ -18,8 +18,10 @@ from microfem.models.equations import Equations
 from microfem.models.levels import Level
 from microfem.models.space import Space
 from microfem.models.system import VELOCITY, System
+from microfem.models.tubing import Tubing
 from microfem.models.views import Axisymmetric, Layered, Planar, Section, View
 from microfem.parallel import world
+from microfem.physics.ducts import closed_form
 from microfem.physics.modes import DepthModes
 from microfem.solvers.newton import Newton
 
@@ -119,7 +121,9 @@ def errors(model, shape, fluid, wall, exact, degree, halvings):
     }[model]
     space = Space(body, CurvedMesh.of(base, cut, degree), view, solid)
     pressures = {"inlet": Signal(DROP), "outlet": Signal(0.0)}
-    drives = Drives(case, Scales(1, 1, 1, 0), case.fluid.properties, pressures, {}, False, ())
+    fluid = case.fluid.properties
+    tubing = Tubing.of(case, fluid, closed_form)
+    drives = Drives(case, Scales(1, 1, 1, 0), fluid, pressures, {}, False, (), tubing)
     system = System(world(), Level(0, space), drives)
     equations = Equations(system, 4e9)
     equations.inertia = True

@@ -4,9 +4,13 @@ import pytest
 
 import microfem as mf
 from microfem.cli.main import main
-from microfem.verification import benchmarks, developed
+from microfem.verification import benchmarks, circuits, developed
 
-QUICK = [check for check in (*developed.checks(), *benchmarks.checks()) if check.quick]
+QUICK = [
+    check
+    for check in (*developed.checks(), *benchmarks.checks(), *circuits.checks())
+    if check.quick
+]
 
 
 @pytest.mark.parametrize("check", QUICK, ids=lambda check: check.name)

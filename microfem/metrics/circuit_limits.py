@@ -17,9 +17,11 @@ NUMERICS_ONLY = (
 )
 WOMERSLEY_LIMIT = 3
 """Beyond it, a pipe's resistance to a pulse is over 6 % above its steady one."""
+SLOW_SHARE = 0.1
+"""Of the settling time or the period. Beyond it, a soft duct is too long to count as one lump."""
 
 
-def circuit_warnings(circuit: Circuit, run: Run) -> Iterator[str]:
+def circuit_warnings(circuit: Circuit, run: Run, settling: float | None) -> Iterator[str]:
     """In time, for the largest flow that each duct sees."""
     case, pipes, tubes, network = (
         circuit.case,
@@ -49,6 +51,8 @@ def circuit_warnings(circuit: Circuit, run: Run) -> Iterator[str]:
             "lose or regain about that much; give a channel its `loss` to count it."
         )
     yield from _pulses(circuit)
+    if case.time:
+        yield from _lumps(circuit, settling or case.time.duration)
 
 
 def _unused(circuit: Circuit) -> Iterator[str]:
@@ -59,6 +63,23 @@ def _unused(circuit: Circuit) -> Iterator[str]:
         yield "A circuit takes the flow at every port to be developed, whatever its profile."
     if not case.gravity and np.ptp(graph.places[:, 2]):
         yield "The nodes have heights, but without a [gravity] table the fluid weighs nothing."
+
+
+def _lumps(circuit: Circuit, settling: float) -> Iterator[str]:
+    cycles = [p.drive.cycle for p in circuit.case.ports.values() if callable(p.drive)]
+    shortest = min([settling, *filter(None, cycles)])
+    for kind, names, pipes in (
+        ("channel", circuit.graph.network.names, circuit.channels),
+        ("the tubing of port", circuit.tubing.ports, circuit.tubing.pipes),
+    ):
+        filling = pipes.compliances * pipes.drops(np.zeros(len(pipes)))[1]
+        crossing = np.sqrt(pipes.compliances * pipes.inertances)
+        if (slow := np.maximum(filling, crossing) > SLOW_SHARE * shortest).any():
+            yield (
+                f"A change of pressure takes a good part of the response time to cross "
+                f"{listed(kind, names, slow)}, whose compliance is lumped at its ends. Times may "
+                "be 20 % off; divide it into about ten channels."
+            )
 
 
 def _pulses(circuit: Circuit) -> Iterator[str]:

@@ -40,6 +40,8 @@ def port_flows(circuit: Circuit, moment: Moment) -> Floats:
             circuit.tubing.pipes.compliances / 2
         )
         inflows += compliances * moment.rates.pressures
+        for node in circuit.inflows.keys() & nodes:
+            inflows[node] = circuit.inflows[node](moment.seconds)
     return np.asarray(inflows[nodes])
 
 
@@ -77,7 +79,22 @@ def hydraulics(circuit: Circuit, moment: Moment, weights: Floats | None = None) 
         ("ports", "share"): abs(weights),
         ("nodes", "pressure"): gauge[: len(circuit.graph.numbers)],
         ("channels", "flow_rate"): state.flows[: len(circuit.channels)],
+        **_through_chips(circuit, moment),
     }
+
+
+def _through_chips(circuit: Circuit, moment: Moment) -> Columns:
+    """With two ports, from the first to the second."""
+    rates, drops = np.zeros((2, len(circuit.chips)))
+    parts = circuit.parts(moment.state.flows)[2:]
+    for k, (chip, flows) in enumerate(zip(circuit.chips.values(), parts, strict=True)):
+        inflows, pressures = chip.inflows(flows), moment.state.pressures[chip.nodes]
+        if len(inflows) == 2:
+            rates[k], drops[k] = inflows[0], pressures[0] - pressures[1]
+        else:
+            rates[k] = np.maximum(inflows, 0).sum()
+            drops[k] = inflows @ pressures / (rates[k] or 1)
+    return {("chips", "flow_rate"): rates, ("chips", "pressure_drop"): drops}
 
 
 def measure(circuit: Circuit, moment: Moment, weights: Floats | None = None) -> Columns:

@@ -30,6 +30,7 @@ def series_of(circuit: Circuit, run: Run, times: Floats) -> Series:
         "ports": list(circuit.ports),
         "nodes": list(graph.numbers),
         "channels": graph.network.names,
+        "chips": list(circuit.chips),
     }
     drives = np.array([row["ports", "drive_pressure"] for row in rows])
     scales = {
@@ -53,7 +54,7 @@ def series_of(circuit: Circuit, run: Run, times: Floats) -> Series:
             if not np.isnan(column).any()
             and (key[-1] != "drive_pressure" or each[1] in circuit.tubing.ports)
         }
-    order = {"ports": 1, "nodes": 2, "channels": 3}
+    order = {"ports": 1, "nodes": 2, "channels": 3, "chips": 4}
     ranks = {name: k for group in names.values() for k, name in enumerate(group)}
     keys = sorted(
         curves, key=lambda key: (order.get(key[0], 0), ranks.get(key[1 % len(key)], 0), key)

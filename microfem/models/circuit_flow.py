@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,9 +22,10 @@ class Moment:
     state: State
     rates: State | None = None
     """In time."""
+    seconds: float = 0.0
 
     def plus(self, change: State) -> "Moment":
-        return Moment(self.state.plus(change), self.rates)
+        return replace(self, state=self.state.plus(change))
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,10 @@ def transient(
     states = march(
         start, times, solve, norm, tolerance, longest, 0, 1e-3 * tolerance * longest, watch
     )
-    moments = [Moment(state_of(x), state_of(rate)) for x, rate in states]
+    moments = [
+        Moment(state_of(x), state_of(rate), seconds)
+        for (x, rate), seconds in zip(states, times.tolist(), strict=True)
+    ]
     return Run(moments, [], len(trace.times), trace)
 
 

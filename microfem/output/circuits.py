@@ -49,6 +49,7 @@ def circuit_entries(circuit: Circuit, tally: Tally, *, has_errors: bool = True) 
         "ports": ports,
         "channels": rows("channels", graph.network.names),
         "nodes": rows("nodes", list(graph.numbers)),
+        "chips": rows("chips", list(circuit.chips)),
     }
 
 

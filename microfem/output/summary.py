@@ -174,7 +174,7 @@ def _walls(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _probes(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for name in result["probes"]:
+    for name in result.get("probes", ()):
         probe = result["probes"][name]
         if "speed" in probe:
             yield f"Probe {name}", f"{show(probe.speed)}, at {show(probe.pressure)}"

@@ -77,7 +77,8 @@ class Factorisation:
         sizes = self._in.sizes, (None, width)
         with ExitStack() as stack:
             matrices = [
-                PETSc.Mat().createDense(sizes, array=a.reshape(-1), comm=self._in.comm) for a in (given, found)
+                PETSc.Mat().createDense(sizes, array=a.reshape(-1), comm=self._in.comm)
+                for a in (given, found)
             ]
             for matrix in matrices:
                 stack.callback(matrix.destroy)

@@ -59,9 +59,9 @@ class Outcome:
         if coarse and coarse.series:
             for key in series.curves.keys() & coarse.series.curves.keys():
                 curve = series.curves[key]
-                errors[key] = curve.errors(coarse.series.curves[key], 0) + doubt * np.ptp(
-                    np.append(curve.values, 0)
-                )
+                errors[key] = curve.errors(coarse.series.curves[key], 0)
+                if (curve.values != coarse.series.curves[key].values).any():
+                    errors[key] += doubt * np.ptp(np.append(curve.values, 0))
             others.append((circuit, _held_change(run, coarse.run, doubt)))
             if settling:
                 change = abs(

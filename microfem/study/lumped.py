@@ -41,7 +41,9 @@ def solve_circuit(
     found = refine(comm, Circuit.of(case, sections), budget, sections, report)
     best, circuit = found.outcome, found.outcome.circuit
     entries = circuit_entries(circuit, best.tally, has_errors=best.has_errors)
-    entries = {"geometry": circuit_geometry(circuit), **entries, "chips": _chips(best)}
+    entries = {"geometry": circuit_geometry(circuit), **entries}
+    if not case.time:
+        entries["chips"] = {**entries["chips"], **_chips(best)}
     if not case.network:
         entries |= duct_entries(circuit, entries["channels"]["channel"])
     warnings = shortfall(found.obstacle, best.worst if best.has_errors else None)
@@ -49,7 +51,7 @@ def solve_circuit(
     if case.solver.model != CIRCUIT and not circuit.chips:
         warnings[-1] += f" A mesh cannot represent {next(obstacles(case, 'volume'))}."
     warnings += [
-        *circuit_warnings(circuit, best.run),
+        *circuit_warnings(circuit, best.run, best.settling[0] if best.settling else None),
         *circuit.warnings,
         *closed_outlets(case),
         *found.warnings,
@@ -81,6 +83,7 @@ def with_estimate(answer: Answer, case: Case, sections: Sections) -> Answer:
     )
     outcome = Outcome.of(circuit, steady(circuit), None, {})
     lumped = circuit_entries(circuit, outcome.tally)
+    del lumped["chips"]
     field, estimate, effect = answer.entries.get("resistance"), lumped["resistance"], None
     if field and estimate and estimate.value:
         error = None if field.error is None else abs(field.error / estimate.value)
