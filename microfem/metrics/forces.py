@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 
 from microfem.arrays import Floats
-from microfem.case.boundary import PILLARS, WALL
+from microfem.case.boundary import FLOOR, LID, PILLARS, WALL
 from microfem.metrics.hydraulics import NEAR_ZERO
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.readings import Reading, Readings
 from microfem.models.flow import Flow
 from microfem.models.motions import turning
+from microfem.models.views import Layered
 
 _SHARE = 0.1
 """A force's least error, over the most that the change in the stress could have moved it."""
@@ -51,8 +52,8 @@ def forces(sums: Integrals, change: Flow | None, energy_change: float) -> Readin
     """A force reads the gradient at a boundary, and settles later than a flow rate."""
     flow, body, case = sums.flow, sums.body, sums.case
     apart = [name for name in body.walls if name == PILLARS or body.chip.is_mirror(name)]
-    loads = {name: _Load.of(flow, name) for name in body.walls}
-    moved = {n: _Load.of(change, n).gross if change else np.zeros(4) for n in body.walls}
+    loads, changes = _loads(flow, sums), _loads(change, sums) if change else {}
+    moved = {name: changes[name].gross if change else np.zeros(4) for name in body.walls}
     twisted = {name: float(gross[3]) for name, gross in moved.items()}
     moved[WALL] = sum((moved[name] for name in apart), np.zeros(4))
     power = sum(each.power for each in loads.values())
@@ -83,6 +84,18 @@ def forces(sums: Integrals, change: Flow | None, energy_change: float) -> Readin
         imbalance = power / sums.bulk.dissipation - 1
         readings["energy_imbalance",] = Reading(imbalance, "1", 1, energy_change)
     return readings
+
+
+def _loads(flow: Flow, sums: Integrals) -> dict[str, _Load]:
+    """In the layered model, the lid's is the floor's in a mirror."""
+    mirrored, walls = isinstance(flow.space.view, Layered), sums.body.walls
+    loads = {name: _Load.of(flow, name) for name in walls if not (mirrored and name == LID)}
+    if mirrored:
+        floor = loads[FLOOR]
+        weight = flow.drives.fluid.density * sums.bulk.volume * sums.case.gravity_vector[2]
+        hydrostatic = np.array([0, 0, weight]) - floor.hydrostatic
+        loads[LID] = replace(floor, force=floor.force * [1, 1, -1], hydrostatic=hydrostatic)
+    return {name: loads[name] for name in walls}
 
 
 def _whole_wall(sums: Integrals, apart: dict[str, _Load]) -> _Load:

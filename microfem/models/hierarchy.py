@@ -15,7 +15,6 @@ from microfem.solvers.blocks import (
     Block,
     Layout,
     Sparse,
-    add_with_transpose,
     build_matrix,
     on_diagonal,
 )
@@ -66,10 +65,11 @@ def _darcy(system: System, constraints: Layout, permeability: Floats) -> PETSc.M
             column = Sparse.of_rows(index.size_local, nodes, 0 * nodes, stiffness[nodes, None])
             ties.append(Block(0, 1, column, -choice[None, None]))
             totals += choice * system.comm.allreduce(stiffness[nodes].sum())
-    springs = build_matrix(constraints, [*grounds, *on_diagonal(constraints, 1, totals)])
+    springs = build_matrix(
+        constraints, [*grounds, *on_diagonal(constraints, 1, totals)], mirrored=ties
+    )
     matrix.axpy(1.0, springs)
     springs.destroy()
-    add_with_transpose(matrix, build_matrix(constraints, ties))
     return matrix
 
 

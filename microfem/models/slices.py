@@ -4,7 +4,7 @@ The 3D terms are compiled once for a slice. Summing slices along the sweep then 
 for any number of modes and any depth, with nothing more to compile.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -62,18 +62,20 @@ class Slice:
         return np.asarray(nodes[nodes < self.velocity_space.dofmap.index_map.size_local])
 
     def stiffness(self) -> list[Sparse]:
-        """To be added up. One with a single matrix holds for each component alike."""
+        """To be added up. In a 3D model, each matrix of the first holds for three slots alike."""
         inside, faces = self._viscous(self._u, 1)
-        if self._mesh.topology.dim == 2 or self._drives.whole_stress:
+        slots = self._view.slots
+        if self._drives.whole_stress or (self._mesh.topology.dim == 2 and slots < 6):
             return [self.matrix(self.bound(inside + sum(faces)))]
-        # A ninth of the memory, where memory counts.
-        scalars = self.domain.space(self._degree, 1)
-        u, v = (
-            self._velocity([argument(scalars)[0], ufl.zero(), ufl.zero()])
-            for argument in (ufl.TrialFunction, ufl.TestFunction)
-        )
-        forms = [self._over_cells(terms.viscous(u, v)), *faces]
-        return [self.matrix(self.bound(form)) for form in forms]
+        scalars, alike = self.domain.space(self._degree, 1), []
+        for slot in range(0, slots, 3):
+            u, v = (
+                self._velocity([k(scalars)[0] if i == slot else ufl.zero() for i in range(slots)])
+                for k in (ufl.TrialFunction, ufl.TestFunction)
+            )
+            alike.append(self.matrix(self.bound(self._over_cells(terms.viscous(u, v)))))
+        inner = replace(alike[0], data=np.hstack([each.data for each in alike]))
+        return [inner, *(self.matrix(self.bound(form)) for form in faces)]
 
     def continuity(self) -> Sparse:
         q = ufl.TestFunction(self.pressure_space)

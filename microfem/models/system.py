@@ -26,7 +26,6 @@ from microfem.solvers.blocks import (
     Block,
     Layout,
     Sparse,
-    add_with_transpose,
     build_matrix,
     multiply,
     on_diagonal,
@@ -116,8 +115,8 @@ class System:
         s, weights = self.view.layers(2) if s is None else (s, np.full(len(s), weight))
         shapes, fields = self.view.shapes(s), self.view.fields
         factors = np.einsum("q,qaf,qbg->abfg", weights, shapes, shapes)
-        if sparse.data.shape[1] == 1:
-            factors = np.trace(factors)
+        if sparse.data.shape[1] < self.view.slots:
+            factors = np.einsum("aafg->afg", factors).reshape(-1, 3, fields, fields).sum(axis=1)
         return Block(VELOCITY, VELOCITY, sparse, factors.reshape(-1, fields, fields))
 
     @cached_property
@@ -185,16 +184,12 @@ class System:
                 self.swept(self.slice.mass(), np.array([-1.0, 1]), 1 / view.modes.slip_length)
             )
         blocks += on_diagonal(self.layout, PUMPS, self.on_tubes(-1 / self.drives.tube_resistances))
-        matrix = build_matrix(self.layout, blocks)
-        blocks = [self._pump_block(k, name) for k, name in enumerate(self.drives.pumps)]
+        constraints = [self._pump_block(k, name) for k, name in enumerate(self.drives.pumps)]
         if view.pressures:
             s, weights = view.layers(2)
             factors = np.einsum("q,qm,qbg->bmg", weights, view.pressure_shapes(s), view.shapes(s))
-            blocks.append(Block(PRESSURE, VELOCITY, self.slice.continuity(), factors))
-        constraints = build_matrix(self.layout, blocks)
-        del blocks
-        add_with_transpose(matrix, constraints)
-        return matrix
+            constraints.append(Block(PRESSURE, VELOCITY, self.slice.continuity(), factors))
+        return build_matrix(self.layout, blocks, mirrored=constraints)
 
     def _pump_block(self, pump: int, port: str) -> Block:
         nodes, flows = self.outflows[port]

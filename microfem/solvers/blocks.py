@@ -119,23 +119,38 @@ def on_diagonal(layout: Layout, group: int, diagonal: Floats) -> list[Block]:
 
 
 def build_matrix(
-    layout: Layout, blocks: Sequence[Block], source: Layout | None = None
+    layout: Layout,
+    blocks: Sequence[Block],
+    source: Layout | None = None,
+    mirrored: Sequence[Block] = (),
 ) -> PETSc.Mat:
-    """Its columns are `source`'s, if given. Uncoupled fields take no room. Collective."""
+    """Its columns are `source`'s, if given. The `mirrored` blocks are added with their transpose.
+
+    Uncoupled fields take no room. Collective.
+    """
     source = source or layout
     room = np.zeros((2, layout.size), dtype=PETSc.IntType)
-    prepared = []
+    prepared, halves = [], _both_ways(build_matrix(layout, mirrored)) if mirrored else []
+
+    def per_row(indptr: Ints, columns: Ints) -> Ints:
+        """The entries in this rank's columns, and in the others."""
+        if layout.comm.size == 1:
+            return np.outer([1, 0], np.diff(indptr))
+        mine = (columns >= source.start) & (columns < source.start + source.size)
+        own = np.diff(np.append(0, np.cumsum(mine))[indptr])
+        return np.array([own, np.diff(indptr) - own])
+
+    for indptr, columns, _ in halves:
+        room += per_row(indptr, columns)
     for block in blocks:
         sparse, factors = block.matrices, block.factors
         scale = abs(factors).max(axis=(1, 2), keepdims=True)
         used = sparse.data.any(axis=0)[:, None, None]
         factors = np.where(used & (abs(factors) > 1e-12 * scale), factors, 0)
         columns = source.numbers(block.column_group, sparse.columns)
-        mine = (columns >= source.start) & (columns < source.start + source.size)
         coupled = factors.any(axis=0).sum(axis=1)
-        for counts, chosen in zip(room, (mine, ~mine), strict=True):
-            per_row = np.diff(np.append(0, np.cumsum(chosen))[sparse.indptr])
-            layout.owned(counts, block.row_group)[:] += np.outer(per_row, coupled)
+        for counts, entries in zip(room, per_row(sparse.indptr, columns), strict=True):
+            layout.owned(counts, block.row_group)[:] += np.outer(entries, coupled)
         prepared.append((block, factors, columns))
 
     sizes = (layout.size, layout.total), (source.size, source.total)
@@ -157,8 +172,19 @@ def build_matrix(
                 addv=True,
                 rowmap=np.ascontiguousarray(rows),
             )
+    while halves:
+        matrix.setValuesIJV(*halves.pop(), addv=True, rowmap=everything)
     matrix.assemble()
     return matrix
+
+
+def _both_ways(matrix: PETSc.Mat) -> list[tuple[Ints, Ints, Floats]]:
+    """The owned rows of a matrix, which is used up, and of its transpose."""
+    halves = []
+    for each in (matrix, matrix.transpose(PETSc.Mat())):
+        halves.append(each.getValuesCSR())
+        each.destroy()
+    return halves
 
 
 def multiply(matrix: PETSc.Mat, x: Floats) -> Floats:
@@ -179,11 +205,3 @@ def through(
     given.destroy()
     product.destroy()
     return result
-
-
-def add_with_transpose(matrix: PETSc.Mat, lower: PETSc.Mat) -> None:
-    """Add `lower` and its transpose to `matrix`, using `lower` up. Collective."""
-    upper = lower.transpose(PETSc.Mat())
-    for whole, part in ((lower, upper), (matrix, lower)):
-        whole.axpy(1.0, part, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
-        part.destroy()
