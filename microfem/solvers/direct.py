@@ -68,26 +68,34 @@ class Factorisation:
         return np.array(self._out.array_r)
 
     def apply_each(self, loads: Sequence[Callable[[], Floats]]) -> Iterator[Floats]:
-        """Several at a time, which reads the factors once for them all.
-
-        Each solution is a view, and is valid only until the next is asked for.
-        """
-        width = min(len(loads), _BATCH)
-        given, found = (np.zeros((width, self._in.local_size)) for _ in range(2))
-        sizes = self._in.sizes, (None, width)
-        with ExitStack() as stack:
-            matrices = [
-                PETSc.Mat().createDense(sizes, array=a.reshape(-1), comm=self._in.comm)
-                for a in (given, found)
-            ]
-            for matrix in matrices:
-                stack.callback(matrix.destroy)
-                matrix.assemble()
-            for batch in batched(loads, width):
-                for row, load in zip(given, batch, strict=False):
-                    row[:] = load()
+        """Several at a time, which reads the factors once for them all."""
+        for batch in batched(loads, _BATCH):
+            found = np.empty((len(batch), self._in.local_size))
+            with ExitStack() as stack:
+                matrices = self._columns([load() for load in batch]), self._dense(found)
+                for matrix in matrices:
+                    stack.callback(matrix.destroy)
                 self._pc.getFactorMatrix().matSolve(*matrices)
-                yield from found[: len(batch)]
+            yield from found
+
+    def _dense(self, columns: Floats) -> PETSc.Mat:
+        sizes, comm = (self._in.sizes, (None, len(columns))), self._in.comm
+        matrix = PETSc.Mat().createDense(sizes, array=columns.reshape(-1), comm=comm)
+        matrix.assemble()
+        return matrix
+
+    def _columns(self, loads: list[Floats]) -> PETSc.Mat:
+        """MUMPS skips most of a sparse load's forward sweep, but takes one only on one rank."""
+        if self._in.comm.size > 1:
+            return self._dense(np.array(loads))
+        places = [np.flatnonzero(load).astype(PETSc.IntType) for load in loads]
+        starts = np.cumsum([0, *map(len, places)]).astype(PETSc.IntType)
+        values = np.concatenate([load[at] for load, at in zip(loads, places, strict=True)])
+        csr = starts, np.concatenate(places), values
+        rows = PETSc.Mat().createAIJ((len(loads), self._in.size), csr=csr, comm=self._in.comm)
+        columns = PETSc.Mat().createTranspose(rows)
+        rows.destroy()
+        return columns
 
     def destroy(self) -> None:
         for made in (self._pc, self._in, self._out):
