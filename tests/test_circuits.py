@@ -250,3 +250,17 @@ def test_a_laminar_network_is_reciprocal(seed, count):
 
     there, back = flow(0, 1), flow(1, 0)
     assert abs(there.value - back.value) <= there.error + back.error
+
+
+@pytest.mark.parametrize(
+    ("duct", "words"),
+    [
+        ({"diameter": 4e-3, "end_diameter": 1e-3}, "dynamic pressure reaches"),
+        (
+            {"diameter": 1e-3, "soft_wall": {"thickness": 1e-4, "modulus": 1e5}},
+            "changes the volume",
+        ),
+    ],
+)
+def test_what_a_ducts_law_leaves_out_gives_a_warning(duct, words):
+    assert words in alone({"flow_rate": 1e-6}, length=0.08, **duct).warnings[-1]

@@ -110,3 +110,14 @@ def test_a_tubes_fluid_takes_time_to_start():
 def test_a_bubble_drawn_to_a_vacuum_is_refused():
     with pytest.raises(mf.SolveError, match="bubble at node 'a'"):
         rc(-1e-7, 10, {"bubble": 1e-12})
+
+
+def test_a_peak_between_samples_is_found():
+    channels = [link("a", "m", resistance=R), link("m", "b", resistance=R)]
+    pulse = {"times": [0, 1e-4, 2e-4], "values": [0, 1e-6, 0]}
+    nodes = {name: {"compliance": C} for name in "am"}
+    result = solve(channels, {"a": {"flow_rate": pulse}, "b": DRAIN}, nodes, time={"duration": 600})
+    t = np.linspace(0, 3, 30_001)
+    second = np.exp(-1.5 * t) * np.sinh(5**0.5 / 2 * t) * 2 / 5**0.5
+    assert covers(result.time.maximum.nodes.m.pressure, 1e-10 / C * second.max())
+    assert result.time.maximum.flow_rate.value == approx(1e-6)

@@ -144,3 +144,24 @@ def test_one_rank_and_two_agree_on_a_network_with_tubing():
     one, two = (quantities(saved(f"on{ranks}")) for ranks in (1, 2))
     for key in ("conductance.inlet.outlet", "channels.bridge.flow_rate", "ports.inlet.pressure"):
         assert two[key]["value"] == approx(one[key]["value"], rel=1e-6)
+
+
+def test_channels_fed_by_one_hole_do_not_feel_each_other():
+    def flow(channels, **others):
+        nodes = {"a": (0, 0), "b": (2000, 0), "c": (-1000, 0)}
+        hole = {"diameter": 600 * UM}
+        boundary = {
+            "a": {"pressure": 3e3, **hole},
+            "b": DRAIN | hole,
+            **dict.fromkeys(others, DRAIN | hole),
+        }
+        kept = {name: nodes[name] for name in boundary}
+        return mf.solve(drawn(kept, channels, boundary, solver={"inertia": True})).ports.b.flow_rate
+
+    assert flow(["ab", "ac"], c=True).value == approx(flow(["ab"]).value, rel=1e-3)
+
+
+def test_channels_that_leave_a_node_side_by_side_overlap():
+    nodes = {"a": (-500, 0), "m": (0, 0), "b": (2000, 0), "c": (1000, 30)}
+    with pytest.raises(mf.InputError, match="overlaps channel"):
+        mf.solve(drawn(nodes, ["am", "mb", "mc"], {"a": PUSH, "b": DRAIN}))

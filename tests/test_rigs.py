@@ -106,8 +106,13 @@ def test_a_chips_inertia_is_iterated_on():
 
 def test_a_chip_with_inertia_is_refused_in_time():
     write(BEND)
+    between_samples = {"pressure": {"mean": 0, "amplitude": 2e4, "frequency": 1}}
     with pytest.raises(mf.InputError, match=r"chips\.x: inertia changes its flow"):
-        rig({"x": chip("a", "b")}, {"a": {"pressure": 2e4}, "b": DRAIN}, time={"duration": 1e-3})
+        rig(
+            {"x": chip("a", "b")},
+            {"a": between_samples, "b": DRAIN},
+            time={"duration": 1, "samples": 2},
+        )
 
 
 def test_a_chip_discharges_a_compliance():

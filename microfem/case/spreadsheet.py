@@ -66,9 +66,9 @@ def read_records(
         return [key_of(_UNIT.sub("", cell)) for cell in row]
 
     def is_header(row: list[str]) -> bool:
-        return len(row) > 1 and {*needed} <= {*keys(row)}
+        return {*needed} <= {*keys(row)}
 
-    rows = _rows(path, LARGEST_ROSTER, is_header)
+    rows = _rows(path, LARGEST_ROSTER, lambda row: len(row) > 1 and is_header(row))
     first = next((i for i, (_, row) in enumerate(rows) if is_header(row)), None)
     if first is None:
         raise InputError(
@@ -83,7 +83,8 @@ def read_records(
     if body and _is_units(dict(zip(names, body[0][1], strict=False)), needed):
         units = body.pop(0)[1] + [""] * len(names)
         headers = [
-            f"{h} [{u.strip('[]()')}]" if u else h for h, u in zip(titles, units, strict=False)
+            f"{h} [{u.strip('[]()')}]" if u and not _UNIT.search(h) else h
+            for h, u in zip(titles, units, strict=False)
         ]
     numeric = [k for k, name in enumerate(names) if name not in texts]
     commas = any(

@@ -93,7 +93,13 @@ class Strokes:
         pairs = shapely.STRtree(self.polygons).query(self.polygons, "dwithin", 10 * TOLERANCE)
         pairs = pairs[:, pairs[0] < pairs[1]]
         shared = (vertices[pairs[0], :, None] == vertices[pairs[1], None]).any(axis=(1, 2))
-        aligned = abs(lines.headings[lines.neighbours] - lines.headings) < 1e-6
+        turns = lines.headings[lines.neighbours] / lines.headings
+        lengths = np.repeat(abs(lines.chords), 2) / self.frame.length
+        shorter = np.minimum(lengths, lengths[lines.neighbours])
+        reach = (self.widths + self.widths[lines.neighbours]) / 2
+        # Two arms that have not parted where the shorter ends.
+        merged = (turns.real > 0) & (shorter * abs(turns.imag) < reach) & (shorter > 3 * reach)
+        aligned = merged | (abs(turns - 1) < 1e-6)
         for a in np.flatnonzero(aligned & (lines.degrees[lines.pieces.ravel()] > 1)):
             b = lines.neighbours[a]
             raise self._overlap(a, b, self.polygons[a // 2].intersection(self.polygons[b // 2]))

@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 
 from microfem.arrays import Floats, Ints, Mask
+from microfem.geometry.pieces import connected
 from microfem.mesh.base import BaseMesh
-from microfem.mesh.keys import find, keys
+from microfem.mesh.keys import find, keys, pairs
 from microfem.mesh.piecewise import Piecewise, barycentric, faces, lagrange
 from microfem.mesh.solids import Solid
 from microfem.mesh.tetrahedra import Tetrahedra
@@ -69,6 +70,25 @@ class CurvedMesh:
 
     def facets_of(self, *names: str) -> Mask:
         return np.isin(self.facet_tags, [self.names.index(n) for n in names if n in self.names])
+
+    def stretches(self, name: str) -> list[tuple[Mask, float]]:
+        """The connected parts of a boundary, each with its share of the whole."""
+        facets = np.flatnonzero(self.facets_of(name))
+        places = (
+            self.facet_cells[facets, None],
+            faces(self.dim, self.dim - 1)[self.facet_sides[facets]],
+        )
+        vertices, spans = self.cells[places], np.diff(self.geometry.nodal[places], axis=1)
+        sizes = np.sqrt(np.linalg.det(spans @ spans.swapaxes(1, 2)))
+        links = vertices[:, pairs(self.dim)].reshape(-1, 2)
+        parts = connected(links, int(links.max()) + 1)[vertices[:, 0]]
+        return [
+            (
+                np.isin(np.arange(len(self.facet_tags)), facets[parts == k]),
+                sizes[parts == k].sum() / sizes.sum(),
+            )
+            for k in np.unique(parts)
+        ]
 
     @cached_property
     def _entities(self) -> list[Ints]:

@@ -35,7 +35,7 @@ def values_at(flow: Flow, points: Floats) -> Floats:
 def unsettled_at(change: Flow | None, points: Floats) -> Floats:
     """Least errors of velocity and of pressure, from the change anywhere in each point's cell."""
     floors = np.zeros((len(points), 2))
-    if change:
+    if change and change.space.at(points)[0].any():
         found, sites = change.space.at(points)
         mesh = change.space.mesh
         velocity, pressure = change.values(

@@ -145,10 +145,10 @@ def _summit(times: Floats, values: Floats) -> tuple[int, float, float]:
     before = times[k] - times[k - 1]
     slope = (values[k] - values[k - 1]) / before + bends[k - 1] * before
     rise = float(-(slope**2) / (4 * bends[k - 1])) if bends[k - 1] < 0 else 0.0
-    if bends[max(k - 2, 0) : k + 1].max() < bends[k - 1] / 2:
+    even = math.isclose(before, times[k + 1] - times[k], rel_tol=1e-6)
+    if even and bends[max(k - 2, 0) : k + 1].max() < bends[k - 1] / 2:
         return k, rise, rise / 4
     # At a corner a parabola would overshoot. Uneven samples mean a table's row, which is the peak.
-    even = math.isclose(before, times[k + 1] - times[k], rel_tol=1e-6)
     return k, 0.0, even * min(rise, float(abs(np.diff(values[k - 1 : k + 2])).min()))
 
 

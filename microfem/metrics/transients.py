@@ -22,10 +22,12 @@ def fixed_weights(circuit: Circuit, run: Run) -> Floats | None:
     return next((weights for weights in every if weights is not None), None)
 
 
-def series_of(circuit: Circuit, run: Run, times: Floats) -> Series:
-    """Nodes and channels are left out where there are very many."""
+def series_of(circuit: Circuit, run: Run, *, with_peaks: bool = False) -> Series:
+    """Nodes and channels are left out where there are very many. The peaks follow the samples."""
     weights, graph = fixed_weights(circuit, run), circuit.graph
-    rows = [hydraulics(circuit, moment, weights) for moment in run.moments]
+    moments = [*run.moments, *(run.peaks if with_peaks else ())]
+    times = np.array([moment.seconds for moment in moments])
+    rows = [hydraulics(circuit, moment, weights) for moment in moments]
     names = {
         "ports": list(circuit.ports),
         "nodes": list(graph.numbers),
@@ -60,6 +62,16 @@ def series_of(circuit: Circuit, run: Run, times: Floats) -> Series:
         curves, key=lambda key: (order.get(key[0], 0), ranks.get(key[1 % len(key)], 0), key)
     )
     return Series(times, {key: curves[key] for key in keys})
+
+
+def extremes_of(circuit: Circuit, run: Run) -> dict[Key, float]:
+    """Over every step, under `time`."""
+    curves = series_of(circuit, run, with_peaks=True).curves
+    return {
+        ("time", word, *key): float(pick(curve.values))
+        for word, pick in (("maximum", np.max), ("minimum", np.min))
+        for key, curve in curves.items()
+    }
 
 
 def settling_time(circuit: Circuit, trace: Trace) -> tuple[float, float] | None:

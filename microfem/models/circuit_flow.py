@@ -8,6 +8,7 @@ import numpy as np
 
 from microfem.arrays import Floats, Ints
 from microfem.case.fluid import ATMOSPHERE
+from microfem.case.waveforms import Tabulated
 from microfem.errors import LimitError, SolveError
 from microfem.geometry.pieces import connected
 from microfem.models.circuit import Circuit
@@ -49,6 +50,35 @@ class Run:
     """What each source of error may change in the last one."""
     steps: int
     trace: Trace | None = None
+    peaks: list[Moment] = field(default_factory=list)
+    """The steps at which some flow or pressure is at its highest or lowest."""
+
+
+class _Peaks:
+    """A jump or a corner in a drive spoils the slope for two steps, so those are passed over."""
+
+    def __init__(self, circuit: Circuit, times: Floats) -> None:
+        self._best = np.full(1, -np.inf)
+        self._holders = np.full(1, None)
+        self._chips = [chip.nodes[chip.pairs] for chip in circuit.chips.values()]
+        tabulated = any(isinstance(port.drive, Tabulated) for port in circuit.case.ports.values())
+        self._corners, self._wait = times if tabulated else times[:0], 3
+
+    def see(self, moment: Moment) -> None:
+        self._wait -= 1
+        if self._wait < 0:
+            flows, pressures = moment.state.flows, moment.state.pressures
+            values = [each[:: len(each) // MOST_WATCHED + 1] for each in (flows, pressures)]
+            values += [np.diff(pressures[pairs])[:, 0] for pairs in self._chips]
+            signed = np.outer([1, -1], np.concatenate(values)).ravel()
+            self._holders = np.where(signed > self._best, np.array(moment), self._holders)
+            self._best = np.maximum(signed, self._best)
+        if np.isclose(self._corners, moment.seconds, rtol=1e-12, atol=0).any():
+            self._wait = 2
+
+    @property
+    def moments(self) -> list[Moment]:
+        return list({id(each): each for each in self._holders if each}.values())
 
 
 def has_steady_flow(circuit: Circuit) -> bool:
@@ -75,7 +105,7 @@ def transient(
     nodal, deadline = Nodal(circuit.ends, circuit.held), time.monotonic() + patience
     cuts = np.cumsum([len(circuit.ends), circuit.node_count])
     resistances = abs(circuit.drops(np.zeros(len(circuit.ends)))[1])
-    trace = _trace(circuit)
+    trace, peaks = _trace(circuit), _Peaks(circuit, times)
 
     def unknowns(state: State) -> Floats:
         """With the stored volumes, so that their history conserves mass."""
@@ -103,7 +133,8 @@ def transient(
         found = nodal.solve(law, supplies, State(guess.flows, pressures), store, 1e-4 * tolerance)
         return unknowns(found[0]) if found else None
 
-    def watch(seconds: float, x: Floats) -> None:
+    def watch(seconds: float, x: Floats, rate: Floats) -> None:
+        peaks.see(Moment(state_of(x), state_of(rate), seconds))
         trace.times.append(seconds)
         trace.rows.append(trace.of(state_of(x)))
         _check_bubbles(circuit, state_of(x))
@@ -119,7 +150,7 @@ def transient(
         Moment(state_of(x), state_of(rate), seconds)
         for (x, rate), seconds in zip(states, times.tolist(), strict=True)
     ]
-    return Run(moments, [], len(trace.times), trace)
+    return Run(moments, [], len(trace.times), trace, peaks.moments)
 
 
 def initial_state(circuit: Circuit) -> State:

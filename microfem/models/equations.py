@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from microfem.arrays import Floats
 from microfem.models.hierarchy import hierarchy_of
+from microfem.models.leads import Lead, Leads
 from microfem.models.slices import Nonlinear
 from microfem.models.system import PRESSURE, PUMPS, VELOCITY, System
 from microfem.solvers.blocks import Block, build_matrix, multiply, on_diagonal
@@ -23,7 +24,7 @@ class Equations:
     def __init__(self, system: System, memory: float) -> None:
         self._system, self._layout, self._memory = system, system.layout, memory
         self._law = system.drives.thinning(system.level.number)
-        self._leads: dict[str, PETSc.Mat] = {}
+        self._leads = Leads(system)
         self._step: Step | None = None
         self.load, self.matrix = system.load(0), system.matrix
         self.stiff = self._law is not None
@@ -52,8 +53,8 @@ class Equations:
         fields, momentum = self._layout.ghosted(x, VELOCITY), self._layout.owned(result, VELOCITY)
         for term, weight, shapes in self._slices(x):
             momentum += term.residual(fields @ shapes.T) @ (weight * shapes)
-        for name, (length, outflow) in self._fast_inlets(x).items():
-            drag, (nodes, flows) = multiply(self._lead(name), x), system.outflows[name]
+        for lead, length, outflow in self._fast_inlets(x):
+            drag, (nodes, flows) = multiply(lead.drag, x), lead.outflow
             result += length * drag
             # The lead's own pressure drop is given back, so that it does no work.
             momentum[nodes] -= length * system.comm.allreduce(x @ drag) / outflow * flows
@@ -84,8 +85,8 @@ class Equations:
         matrix = build_matrix(self._layout, blocks)
         del blocks
         matrix.axpy(1.0, self.matrix)
-        for name, (length, _) in self._fast_inlets(x).items():
-            matrix.axpy(strength * length, self._lead(name))
+        for lead, length, _ in self._fast_inlets(x):
+            matrix.axpy(strength * length, lead.drag)
         if self._step:
             matrix.axpy(strength * system.drives.density * self._step.rate, system.mass)
         system.constrain(matrix)
@@ -167,31 +168,11 @@ class Equations:
             ]
         return slices
 
-    def _fast_inlets(self, x: Floats) -> dict[str, tuple[float, float]]:
-        """The length of the straight duct through which each is fed, and its outflow.
-
-        At an even static pressure, a streak of faster inflow feeds itself as it slows down. About
-        an entrance length of duct damps that, and leaves developed flow as it is. It would not
-        leave a pulsing or thinning flow's profile so.
-        """
-        system, inlets = self._system, {}
-        drives = system.drives
+    def _fast_inlets(self, x: Floats) -> list[tuple[Lead, float, float]]:
+        drives = self._system.drives
         if not self._convects or self._step or drives.whole_stress or drives.case.is_stirred:
-            return {}
-        for name, outflow in system.flows_out(x).items():
-            port, unit = system.space.body.openings[name], system.space.body.length
-            diameter = port.hydraulic_diameter / unit
-            reynolds = -drives.density * outflow * unit**2 / port.area * diameter
-            excess = reynolds - (4 if port.inward is None else 30)
-            if excess > 0 and name in drives.open_ports and name not in system.view.caps:
-                inlets[name] = excess * diameter / 32, outflow
-        return inlets
-
-    def _lead(self, port: str) -> PETSc.Mat:
-        if port not in self._leads:
-            block = self._system.swept(self._system.slice.lead_in(port))
-            self._leads[port] = self._system.keep(build_matrix(self._layout, [block]))
-        return self._leads[port]
+            return []
+        return self._leads.fast(x)
 
     @cached_property
     def _convection(self) -> Nonlinear:

@@ -15,7 +15,7 @@ import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
-from microfem.arrays import Floats, Ints
+from microfem.arrays import Floats, Ints, Mask
 from microfem.case.rheology import Thinning
 from microfem.mesh.distributed import DistributedMesh
 from microfem.models.drives import Drives
@@ -104,12 +104,15 @@ class Slice:
         if port in self._view.caps:
             form = self._over_cells(self._v.value[self._view.sweep_axis])
             return self._view.caps[port] * self.vector(self.bound(form))
-        return self.vector(self._outflow.bind(self._mesh, {_PORTS: self._facets_of(port)}))
+        return self.outflow_through(self.domain.whole.facets_of(port))
 
-    def lead_in(self, port: str) -> Sparse:
+    def outflow_through(self, facets: Mask) -> Floats:
+        return self.vector(self._outflow.bind(self._mesh, {_PORTS: self.domain.facets(facets)}))
+
+    def lead_in(self, facets: Mask) -> Sparse:
         form = self._over_facets(terms.lead_in(self._u, self._v, self._n), _PORTS)
         kernel = Kernel(self.domain.comm, form)
-        return self.matrix(kernel.bind(self._mesh, {_PORTS: self._facets_of(port)}))
+        return self.matrix(kernel.bind(self._mesh, {_PORTS: self.domain.facets(facets)}))
 
     def convection(self) -> "Nonlinear":
         state = dolfinx.fem.Function(self.velocity_space)

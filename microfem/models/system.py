@@ -163,11 +163,13 @@ class System:
         return self.view.pressures > 0 and not self.drives.pressures.keys() - self.view.caps.keys()
 
     def _outflow(self, port: str) -> tuple[Ints, Floats]:
-        """The nodes of a port, and the flow through it per unit of each of their fields."""
+        return self.by_field(
+            self.slice.outflow(port) / (self.view.extent if port in self.view.caps else 1)
+        )
+
+    def by_field(self, flows: Floats) -> tuple[Ints, Floats]:
+        """The nodes that carry a slice's `flows`, and the flow per unit of each of their fields."""
         s, weights = self.view.layers(2)
-        if port in self.view.caps:
-            weights = weights / self.view.extent
-        flows = self.slice.outflow(port)
         nodes = np.flatnonzero(flows.any(axis=1))
         return nodes, flows[nodes] @ np.tensordot(weights, self.view.shapes(s), 1)
 

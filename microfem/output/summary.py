@@ -116,7 +116,11 @@ def _ports(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         rate = show(flow, *lab_unit(max(abs(total.value), flow.error or 0), total.unit))
         way = "out" if port.flow_rate.value < 0 else "in"
         width = f"{length_text(port.width.value)} wide; " if port.width else ""
-        share = f" ({show(port.share, '%', 0.01)})" if len(ports) > 2 and port.share else ""
+        share = (
+            f" ({show(_cleaned(port.share, 1), '%', 0.01)})"
+            if len(ports) > 2 and port.share
+            else ""
+        )
         yield f"Port {name}", f"{width}{rate} {way}{share}, at {show(port.pressure, *pressure)}"
         if "tubing" in port:
             drop = replace(port.tubing.pressure_drop, value=abs(port.tubing.pressure_drop.value))
@@ -129,11 +133,12 @@ def _layout(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if not (effect := result["layout_effect"]):
         return
     circuit = result["circuit"]
+    holes = any(port.diameter for port in result["case"].ports.values())
     yield "As a circuit", f"{show(circuit.flow_rate)} at {show(circuit.pressure_drop)}"
     if circuit.outlet_cv:
         yield "  CV of the outlets", show(circuit.outlet_cv, "%", 0.01)
     yield (
-        "Junctions and bends",
+        "Junctions and holes" if holes else "Junctions and bends",
         f"change the resistance by {'+' * (effect.value > 0)}{show(effect, '%', 0.01)}",
     )
 

@@ -29,7 +29,7 @@ def march(
     longest: float,
     least: float = 0,
     first: float | None = None,
-    watch: Callable[[float, Floats], None] | None = None,
+    watch: Callable[[float, Floats, Floats], None] | None = None,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yields x and dx/dt at each of the rising `stops`, from `start` at time zero.
 
@@ -61,7 +61,7 @@ def march(
             times, states = [*times[-2:], step.time], [*states[-2:], x]
             slope, size, taken = step.rate * x - step.history, max(size, norm(x)), taken + 1
             if watch:
-                watch(step.time, x)
+                watch(step.time, x, slope)
             # An even step keeps the preconditioner fresh.
             if taken > 3 and not 0.95 < factor < 1.3:
                 wanted = min(max(factor * dt, min(wanted, 4 * dt) * (factor > 1)), longest)

@@ -28,14 +28,14 @@ class Budget:
     def elapsed(self) -> float:
         return on_root(self._comm, lambda: time.monotonic() - self._started)
 
-    def too_large(self, level: "Level", *, nonlinear: bool) -> str | None:
+    def too_large(self, level: "Level", *, nonlinear: bool, taken: float = 0) -> str | None:
         """Why the level does not fit, if it does not."""
         if level.unknowns > self._settings.max_unknowns:
             return (
                 f"needs {level.unknowns:,} unknowns, and solver.max_unknowns is "
                 f"{self._settings.max_unknowns:,}"
             )
-        if (needed := level.memory(nonlinear=nonlinear)) > self.memory:
+        if (needed := taken + level.memory(nonlinear=nonlinear)) > self.memory:
             source = "solver.memory_limit is" if self._settings.memory_limit else "there is only"
             return (
                 f"needs about {needed / 1e9:.2g} GB of memory, "

@@ -9,11 +9,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from microfem.arrays import Floats
-from microfem.case.case import CIRCUIT, Case
+from microfem.case.case import CIRCUIT, LOOSEST_TOLERANCE, Case
 from microfem.case.loading import load
 from microfem.case.networks import PlacedChip
 from microfem.case.table import suggest
 from microfem.errors import InputError, LimitError, SolveError
+from microfem.geometry.pieces import connected
 from microfem.metrics.integrals import Bulk
 from microfem.metrics.measure import Measurement
 from microfem.models.choice import build_body, choose_model, obstacles
@@ -50,10 +51,10 @@ class _Design:
         self.case, self.warnings = case, body.warnings
         self._drives, self._levels = Drives.of(case, body, sections), ladder(comm, model, body)
 
-    def advance(self) -> None:
-        """Factorise the next level."""
+    def advance(self, taken: float) -> float:
+        """Factorise the next level, beside others that have `taken` memory. Gives its own."""
         level = next(self._levels)
-        if reason := self._budget.too_large(level, nonlinear=False):
+        if reason := self._budget.too_large(level, nonlinear=False, taken=taken):
             raise LimitError(reason)
         self.close()
         self.system = system = System(self._comm, level, self._drives)
@@ -68,6 +69,7 @@ class _Design:
             self.lag = (
                 self._drives.fluid.density * bulk.mean_square_speed * bulk.volume / bulk.dissipation
             )
+        return level.memory(nonlinear=False)
 
     def solve(self, pressures: Floats, datum: float, guess: Floats | None) -> tuple[Floats, Floats]:
         """The unknowns and the inflows under these port pressures, which are above the datum."""
@@ -118,6 +120,7 @@ class Rig:
                 raise InputError(f"geometry.chips.{name} ({placed.case}): {error}") from None
             nodes = np.array([circuit.graph.numbers[placed.ports[port]] for port in case.ports])
             notes = ["Its own tubing is left out."] * any(p.tubing for p in own.ports.values())
+            notes += ["Its own gravity is left out: give the nodes heights."] * bool(own.gravity)
             self._designs[key] = design
             self.placements[name] = _Placement(design, nodes, np.zeros(len(nodes)), notes=notes)
 
@@ -147,8 +150,10 @@ class Rig:
 
     def advance(self, solve: Callable[[Circuit], Run]) -> tuple[Circuit, Run]:
         """On the next level. The chips and the circuit take turns until their flows agree."""
+        taken = 0.0
         for design in self._designs.values():
-            design.advance()
+            taken += design.advance(taken)
+        self._check_references()
         for each in self.placements.values():
             each.guess = None
         history: list[tuple[Floats, Floats]] = []
@@ -172,6 +177,19 @@ class Rig:
         circuit = self._with_chips(doubts)
         return circuit, run if self._case.time else solve(circuit)
 
+    def _check_references(self) -> None:
+        """Only its conductances show a chip to be in separate pieces."""
+        circuit = self._with_chips({})
+        pieces = connected(circuit.ends, circuit.node_count)
+        anchored = circuit.held | (
+            (circuit.compliances + circuit.bubbles > 0) & bool(self._case.time)
+        )
+        for node in np.flatnonzero(~np.isin(pieces, pieces[anchored])):
+            raise InputError(
+                f"geometry.nodes.{list(circuit.graph.numbers)[node]}: has no pressure reference, "
+                "as its chip is in separate pieces. Give a node of that piece a pressure."
+            )
+
     def _with_chips(self, doubts: dict[str, float]) -> Circuit:
         chips = {
             name: Multiport(
@@ -191,7 +209,7 @@ class Rig:
         Gives the excess pressures that would match its flows, their mismatch, and the flow.
         """
         each, matrix = self.placements[name], self.placements[name].design.conductance
-        every = [moment.state.pressures for moment in run.moments]
+        every = [moment.state.pressures for moment in (*run.moments, *run.peaks)]
         pressures = max(every, key=lambda p: np.ptp(p[each.nodes]))
         least, expected = (
             pressures[each.nodes].min(),
@@ -230,11 +248,12 @@ class Rig:
     def _check_linear(self, misses: dict[str, float]) -> None:
         for name, miss in misses.items():
             if miss > self._case.solver.tolerance / 4:
+                enough = math.ceil(4500 * miss) / 1000
+                looser = f'set solver.tolerance to "{100 * enough:g} %" or more, '
                 raise InputError(
                     f"geometry.chips.{name}: inertia changes its flow by {100 * miss:.2g} % at the "
-                    "peak, and in time a chip must be linear. Lower the drive, set "
-                    "solver.tolerance to "
-                    f'"{math.ceil(4500 * miss) / 10:g} %" or more, or set solver.inertia = false.'
+                    "peak, and in time a chip must be linear. Lower the drive, "
+                    f"{looser * (enough <= LOOSEST_TOLERANCE)}or set solver.inertia = false."
                 )
 
     def _measure(self, name: str, flow: Flow | None) -> float:
@@ -252,6 +271,9 @@ class Rig:
 
 def _for_rig(own: Case, placed: PlacedChip, rig: Case) -> Case:
     """The chip with the rig's fluid and limits, and a pressure on each port."""
+    for key in placed.set:
+        if key.split(".")[0] in ("fluid", "gravity", "time"):
+            raise InputError(f"sets {key}, but takes that from the rig. Set it there.")
     for port in placed.ports.keys() - own.ports.keys():
         raise InputError(f"has no port '{port}'. {suggest(port, own.ports)}")
     for port in (name for name in own.ports if name not in placed.ports):

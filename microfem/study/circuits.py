@@ -10,10 +10,10 @@ import numpy as np
 
 from microfem.arrays import Floats
 from microfem.errors import LimitError, SolveError
-from microfem.metrics.circuits import Tally
+from microfem.metrics.circuits import PRECISION, Tally
 from microfem.metrics.readings import Key
 from microfem.metrics.series import Series
-from microfem.metrics.transients import fixed_weights, series_of, settling_time
+from microfem.metrics.transients import extremes_of, fixed_weights, series_of, settling_time
 from microfem.models.circuit import Circuit
 from microfem.models.circuit_flow import Moment, Run, steady, transient
 from microfem.models.pipes import Sections
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from microfem.study.solution import Solution
 
 LEVELS = 6
+STEP_SHARE = 0.01
+"""Of the tolerance: the error allowed in a step of the first level."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Outcome:
     settling: tuple[float, float] | None = None
     """With its error."""
     chips: dict[str, "Solution"] = field(default_factory=dict)
+    extremes: dict[Key, tuple[float, float]] = field(default_factory=dict)
+    """With their errors."""
 
     @classmethod
     def of(
@@ -52,16 +56,23 @@ class Outcome:
         if not run.trace:
             tally = Tally.of(circuit, last, others)
             return cls(circuit, run, tally, bool(coarse or not circuit.chips), chips=chips)
-        series, errors = series_of(circuit, run, sample_times(case)), {}
+        series, errors = series_of(circuit, run), {}
         # A relative error in the resistances shifts a curve in both size and time.
         doubt = 2 * sum(float(each.max()) for each in circuit.doubts())
+        stepping = case.solver.tolerance * STEP_SHARE / 2
+        extremes = {key: (value, 0.0) for key, value in extremes_of(circuit, run).items()}
         settling = settling_time(circuit, run.trace)
         if coarse and coarse.series:
             for key in series.curves.keys() & coarse.series.curves.keys():
                 curve = series.curves[key]
                 errors[key] = curve.errors(coarse.series.curves[key], 0)
                 if (curve.values != coarse.series.curves[key].values).any():
-                    errors[key] += doubt * np.ptp(np.append(curve.values, 0))
+                    errors[key] += (doubt + stepping) * np.ptp(np.append(curve.values, 0))
+            for key in extremes.keys() & coarse.extremes.keys():
+                value, values = extremes[key][0], series.curves[key[2:]].values
+                spread = np.ptp(np.append(values, value))
+                floor = errors[key[2:]][abs(values - value).argmin()] + 10 * stepping * spread
+                extremes[key] = value, abs(value - coarse.extremes[key][0]) + floor
             others.append((circuit, _held_change(run, coarse.run, doubt)))
             if settling:
                 change = abs(
@@ -69,7 +80,7 @@ class Outcome:
                 )
                 settling = settling[0], settling[1] + change + (doubt + 1e-4) * settling[0]
         tally = Tally.of(circuit, last, others, fixed_weights(circuit, run))
-        return cls(circuit, run, tally, bool(coarse), series, errors, settling)
+        return cls(circuit, run, tally, bool(coarse), series, errors, settling, {}, extremes)
 
     @property
     def worst(self) -> tuple[float, Key]:
@@ -93,7 +104,10 @@ def _held_change(run: Run, coarse: Run, doubt: float) -> Moment:
             np.array([getattr(m.state, key) for m in r.moments[-4:]]) for r in (run, coarse)
         )
         largest = abs(fine - before).max(axis=0)
-        return np.asarray(largest + doubt * abs(fine[-1]) * (largest > 0))
+        size = max(float(abs(getattr(moment.state, key)).max()) for moment in run.moments)
+        return np.asarray(
+            largest + doubt * abs(fine[-1]) * (largest > 0) + PRECISION * size * (key == "flows")
+        )
 
     return run.moments[-1].plus(State(change("flows"), change("pressures")))
 
@@ -158,7 +172,7 @@ def _solve(comm: Comm, level: int, patience: float, circuit: Circuit) -> Run:
     if not case.time:
         return on_root(comm, lambda: steady(circuit))
     longest = case.time.duration / sample_count(case) / 2**level
-    tolerance = case.solver.tolerance / 100 / 8**level
+    tolerance = case.solver.tolerance * STEP_SHARE / 8**level
     return on_root(
         comm, lambda: transient(circuit, sample_times(case), longest, tolerance, patience)
     )

@@ -122,6 +122,9 @@ def _time(outcome: Outcome) -> dict[str, Any]:
     readings = outcome.series.statistics(case, errors)
     known = {key: r.unsettled for key, r in readings.items() if r and key[2:] in errors}
     found: dict[Key, Estimate | None] = estimates(case, readings, known)
+    for key, (value, doubt) in outcome.extremes.items():
+        if sampled := found.get(key):
+            found[key] = Estimate(value, doubt if errors else None, sampled.unit)
     seconds, error = outcome.settling or (None, None)
     found["time", "settling_time"] = (
         None if seconds is None else Estimate(seconds, error if errors else None, "s")
