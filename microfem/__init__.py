@@ -13,6 +13,7 @@ from microfem.version import __version__
 if TYPE_CHECKING:
     from microfem.case.boundary import Boundary
     from microfem.case.case import Case, Gravity, Probe, Solver, Time
+    from microfem.case.files import File
     from microfem.case.fluid import Fluid
     from microfem.case.loading import load
     from microfem.case.networks import Network
@@ -28,6 +29,7 @@ __all__ = [
     "Case",
     "Channel",
     "Estimate",
+    "File",
     "Fluid",
     "Gravity",
     "InputError",
@@ -56,6 +58,7 @@ __all__ = [
 # Loaded on first use, so that `microfem --help` starts at once.
 _MODULES = (
     "case.case",
+    "case.files",
     "case.fluid",
     "case.loading",
     "case.patterns",

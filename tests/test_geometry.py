@@ -12,9 +12,9 @@ from benchmarks.designs import DRAIN, FLUID, outline
 from microfem.geometry.layout import plan_body
 from microfem.mesh.base import base_mesh
 from microfem.mesh.clipping import clip
-from microfem.mesh.piecewise import barycentric, quadrature
 from microfem.models.levels import ladder
 from microfem.parallel import world
+from microfem.simplices.piecewise import barycentric, quadrature
 from tests.commands import S_CELL
 
 BOX = [(0, 0), (900, 0), (900, 300), (0, 300)]

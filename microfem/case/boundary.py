@@ -7,7 +7,7 @@ from pydantic import PlainSerializer, model_validator
 from microfem.case import units
 from microfem.case.ducts import Duct
 from microfem.case.quantities import AngularVelocity, Place, Point, Size, SizeOrZero, Speed
-from microfem.case.table import KeyedError, Table, one_of
+from microfem.case.table import KeyedError, Name, Table, one_of
 from microfem.case.waveforms import Drive, drive_of
 
 WALL, PILLARS, FLOOR, LID = "wall", "pillars", "floor", "lid"
@@ -44,6 +44,8 @@ class Boundary(Table):
     """Gives this name to the side nearest that point."""
     diameter: Size | None = None
     """Makes the port the rim of a hole punched at `at`, or at its node."""
+    group: Name | None = None
+    """The number or name of a mesh's physical group, where that is not this boundary's name."""
     tubing: Duct | None = None
     """Between the drive and the port."""
 
@@ -64,6 +66,8 @@ class Boundary(Table):
         ):
             if getattr(self, key) is not None and given[0] not in needs:
                 raise KeyedError(key, f"goes only with {' or '.join(needs)}. Remove it.")
+        if self.group and self.at:
+            raise KeyedError("group", "cannot go with at. Keep one.")
         if self.tubing:
             try:
                 self.tubing.check_alone()

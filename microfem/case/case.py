@@ -172,6 +172,8 @@ class Case(Table):
                 raise KeyedError(
                     f"boundary.{name}.at", "is not for a network, whose ports are its nodes."
                 )
+            if each.group and getattr(self.geometry, "is_drawing", True):
+                raise KeyedError(f"boundary.{name}.group", "is only for a .geo or .msh file.")
             if each.diameter and not (each.at or has_nodes):
                 raise KeyedError(
                     f"boundary.{name}.at", "is missing. Give the centre of the hole as at = [x, y]."
@@ -201,7 +203,9 @@ class Case(Table):
     def is_plane(self) -> bool:
         """Whether the flow is 2D, with its flow rates and forces per unit depth."""
         shape = self.geometry
-        return getattr(shape, "depth", 0) == math.inf or bool(getattr(shape, "gap", 0))
+        return getattr(shape, "depth", 0) == math.inf or bool(
+            isinstance(shape, Channel) and shape.gap
+        )
 
     def unit_of(self, unit: str) -> str:
         """What a 3D flow's unit is in this case."""

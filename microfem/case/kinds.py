@@ -5,13 +5,16 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator, SerializeAsAny, ValidationInfo
 
+from microfem.case.files import File
 from microfem.case.networks import Network
 from microfem.case.patterns import Manifold, Pattern, Serpentine, Tree
 from microfem.case.pillars import PillarArray
 from microfem.case.shapes import Channel, Drawn, Outline, Revolved, SCell, Stenosis
 from microfem.case.table import KeyedError, choose
 
-type Shape = Channel | SCell | Outline | Revolved | Stenosis | Network | Pattern | PillarArray
+type Shape = (
+    Channel | SCell | Outline | Revolved | Stenosis | Network | Pattern | PillarArray | File
+)
 
 KINDS: dict[str, type[Shape]] = {
     "channel": Channel,
@@ -24,6 +27,7 @@ KINDS: dict[str, type[Shape]] = {
     "manifold": Manifold,
     "serpentine": Serpentine,
     "pillar_array": PillarArray,
+    "file": File,
 }
 
 

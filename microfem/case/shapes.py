@@ -23,13 +23,13 @@ def unit_length(unit: str) -> float:
         raise ValueError(f'"{unit}" is not a unit of length. Write "um" or "mm", say.') from None
 
 
-def _checked_unit(unit: str) -> str:
+def checked_unit(unit: str) -> str:
     unit_length(unit)
     return unit
 
 
 class Drawn(Table):
-    unit: Annotated[str, AfterValidator(_checked_unit)] | None = Field(None, exclude=True)
+    unit: Annotated[str, AfterValidator(checked_unit)] | None = Field(None, exclude=True)
     """The unit of bare numbers in a case file."""
 
     @model_validator(mode="after")
@@ -72,7 +72,7 @@ class Planar(Drawn):
     def _regions_fit(self) -> Self:
         if sum(region.count for region in self.regions) > MOST_REGIONS:
             raise KeyedError("regions", f"are more than the limit of {MOST_REGIONS}.")
-        if self.regions and math.isinf(getattr(self, "depth", None) or math.inf):
+        if self.regions and (getattr(self, "depth", None) or math.inf) == math.inf:
             raise KeyedError("regions", "need a plan of finite depth. Remove them, or give one.")
         return self
 

@@ -1,5 +1,6 @@
 """The fluid of a case in SI units, with the drawing from which a model meshes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from microfem.arrays import Floats
 from microfem.geometry.chip import AXIS, SPAN, Chip
-from microfem.geometry.networks import Stations
+from microfem.geometry.drawings.sheet import Repair
 from microfem.geometry.openings import Opening
+from microfem.geometry.sketch import Stations
 
-type Drawing = Literal["plan", "section", "meridian"]
+type Drawing = Literal["plan", "section", "meridian", "solid"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Body:
     warnings: tuple[str, ...] = ()
     stations: Stations | None = None
     """Of a network."""
+    repairs: Sequence[Repair] = ()
+    """Of a drawing."""
 
     @property
     def length(self) -> float:
@@ -38,7 +42,7 @@ class Body:
     @property
     def origin(self) -> Floats:
         a, b = self.chip.frame.origin.real, self.chip.frame.origin.imag
-        return np.array([0, a, b] if self.drawing == "section" else [a, b, 0])
+        return np.array([0, a, b] if self.drawing == "section" else [a, b, self.chip.floor])
 
     @property
     def boundaries(self) -> tuple[str, ...]:

@@ -38,6 +38,8 @@ class Chip:
     regions: Regions | None = None
     stretch: float = 1.0
     """The mesh is stretched this many times along its first axis, to make a circle an ellipse."""
+    floor: float = 0.0
+    """The z, in metres, that the scaled coordinates start from."""
 
     @property
     def size(self) -> complex:

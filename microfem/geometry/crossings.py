@@ -1,16 +1,34 @@
 """Cutting a plan's edges where they cross, through Gmsh's Open CASCADE kernel."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
-from microfem.arrays import dot
+from microfem.arrays import as_xy, dot
 from microfem.geometry.kernel import gmsh_model
 from microfem.geometry.plan import Plan
 
 
-def fragments(crossing: Plan) -> Plan:
-    """Where edges coincide, the first is kept."""
+def fragments(crossing: Plan, added: int) -> Plan:
+    """Only the edges from number `added` on cross others. Of two that coincide, the first stays."""
+    reach = crossing.lengths / 2 * (1 + 1e-3) * (1 + 1j)
+    middles = crossing.points(0.5)
+    boxes = shapely.box(*as_xy(middles - reach).T, *as_xy(middles + reach).T)
+    near = np.isin(np.arange(len(boxes)), shapely.STRtree(boxes).query(boxes[added:])[1])
+    cut, rest = _fragments(crossing.select(near)), crossing.select(~near)
+    if not len(rest.edges):
+        return cut
+    old = np.unique(rest.edges)
+    spots = shapely.points(as_xy(rest.vertices[old]))
+    new, same = shapely.STRtree(spots).query(shapely.points(as_xy(cut.vertices)), "dwithin", 1e-9)
+    whole, numbers = rest.join(cut), np.arange(len(rest.vertices) + len(cut.vertices))
+    numbers[len(rest.vertices) + new] = old[same]
+    return replace(whole, edges=numbers[whole.edges])
+
+
+def _fragments(crossing: Plan) -> Plan:
     with gmsh_model({}) as model:
         curves = _draw(model.occ, crossing)
         _, children = model.occ.fragment(curves, [])
@@ -32,7 +50,8 @@ def fragments(crossing: Plan) -> Plan:
 
 def _draw(occ: Any, plan: Plan) -> list[tuple[int, int]]:
     tags = {
-        v: occ.addPoint(plan.vertices[v].real, plan.vertices[v].imag, 0) for v in plan.edges[:, 0]
+        v: occ.addPoint(plan.vertices[v].real, plan.vertices[v].imag, 0)
+        for v in np.unique(plan.edges)
     }
     curves = []
     for (first, last), sweep, middle in zip(plan.edges, plan.sweeps, plan.points(0.5), strict=True):

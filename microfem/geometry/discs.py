@@ -79,9 +79,15 @@ def _with_rims(plan: Plan, discs: Discs, name: str) -> Plan:
 
 def _trim(crossing: Plan, plan: Plan, discs: Discs) -> Plan:
     """Cut edges where they cross, and keep the pieces that have fluid on their left."""
-    pieces = fragments(crossing)
+    pieces = fragments(crossing, len(plan.edges))
     beside = pieces.points(0.5) + 1e-8j * pieces.tangents(0.5) * discs.radii.min()
-    kept = np.array([not discs.cover(p) and plan.contains(p) for p in beside])
+    rims = pieces.named(crossing.names[crossing.tags[-1]])
+    kept = np.array(
+        [
+            not discs.cover(p) and (not rim or plan.contains(p))
+            for p, rim in zip(beside, rims, strict=True)
+        ]
+    )
     return _join_arcs(pieces.select(kept))
 
 

@@ -5,6 +5,7 @@ from typing import Self
 
 from microfem.arrays import Points
 from microfem.case.display import point_text
+from microfem.geometry.drawings.scale import Scale
 from microfem.geometry.plan import Plan
 
 
@@ -14,11 +15,13 @@ class Frame:
 
     origin: complex
     length: float
+    unit: float | None = None
+    """The unit, in metres, in which to tell places."""
 
     @classmethod
-    def around(cls, plan: Plan) -> Self:
+    def around(cls, plan: Plan, unit: float | None = None) -> Self:
         """Centred on the plan, in units of its typical width."""
-        return cls(complex(plan.starts.mean()), 2 * plan.area / float(plan.lengths.sum()))
+        return cls(complex(plan.starts.mean()), 2 * plan.area / float(plan.lengths.sum()), unit)
 
     def inward[P: (complex, Points)](self, metres: P) -> P:
         return (metres - self.origin) / self.length
@@ -31,4 +34,6 @@ class Frame:
 
     def place(self, scaled: complex) -> str:
         """A point as the user knows it."""
+        if self.unit:
+            return Scale(self.unit).spot(self.outward(scaled) / self.unit)
         return point_text(self.outward(scaled))

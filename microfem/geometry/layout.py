@@ -9,6 +9,7 @@ from microfem.arrays import as_xy
 from microfem.case.boundary import FLOOR, LID, PILLARS, WALL
 from microfem.case.case import Case, Probe
 from microfem.case.display import length_text
+from microfem.case.files import File
 from microfem.case.shapes import Outline
 from microfem.errors import InputError
 from microfem.geometry.body import Body
@@ -16,27 +17,33 @@ from microfem.geometry.chip import Box, Chip
 from microfem.geometry.discs import Discs, subtract, survey
 from microfem.geometry.frame import Frame
 from microfem.geometry.graph import Graph
-from microfem.geometry.names import check_names, check_node_names, closed_outlets, drawn_names
-from microfem.geometry.networks import Sketch
+from microfem.geometry.names import ENDS, check_names, check_node_names, closed_outlets, drawn_names
+from microfem.geometry.networks import network_sketch
 from microfem.geometry.openings import Opening, Parabolas
 from microfem.geometry.outlines import outline_of
 from microfem.geometry.pieces import check_references
 from microfem.geometry.plan import Plan
 from microfem.geometry.ports import open_sides, punch_holes
 from microfem.geometry.regions import divide_by_regions
+from microfem.geometry.sketch import Sketch
 
 DEPTH_RATIOS = (1e-5, 1e3)
 """The range of depth over typical width."""
 
 
-def plan_body(case: Case) -> Body:
-    sketch, caps = _sketch(case), () if case.is_plane else (FLOOR, LID)
-    frame = Frame.around(sketch.plan)
+def plan_body(case: Case, sketch: Sketch | None = None) -> Body:
+    sketch, caps = sketch or _sketch(case), () if case.is_plane else (FLOOR, LID)
+    if not case.network:
+        pillars = [PILLARS] * bool(getattr(case.geometry, "pillars", ()))
+        ends = [*ENDS, *drawn_names(sketch.plan)] if sketch.unit else ENDS
+        known = [*drawn_names(sketch.plan), *caps, *pillars]
+        check_names(case, known, can_place=True, ends={*ends} - {WALL})
+    frame = Frame.around(sketch.plan, sketch.unit)
     outline, depth = frame.scale(sketch.plan), _scaled_depth(case, sketch.depth, frame)
     nodes = sketch.stations.nodes if sketch.stations else {}
     drawn, warnings = open_sides(outline, case, frame)
-    if pillars := getattr(case.geometry, "pillars", ()):
-        drawn = _with_pillars(drawn, pillars, frame)
+    if discs := getattr(case.geometry, "pillars", ()):
+        drawn = _with_pillars(drawn, discs, frame)
     plan, pockets = punch_holes(drawn, case, frame, nodes), list[str]()
     if not nodes:
         plan, pockets = _reached_by_ports(plan, tuple(case.ports), frame)
@@ -51,7 +58,7 @@ def plan_body(case: Case) -> Body:
         for name, box in probes.items()
         if box.polygon.difference(outline.region).area > 1e-3 * box.polygon.area
     ]
-    chip = Chip(case, frame, plan, depth, probes, regions)
+    chip = Chip(case, frame, plan, depth, probes, regions, floor=sketch.floor)
     left, bottom, right, top = outline.region.bounds
     height = float(np.ptp(regions.spans)) if regions else depth
     return Body(
@@ -63,6 +70,7 @@ def plan_body(case: Case) -> Body:
         drawn.area * frame.length**2,
         (frame.length * (right - left), frame.length * (top - bottom), frame.length * height),
         (
+            *sketch.warnings,
             *warnings,
             *closed_outlets(case),
             *pockets,
@@ -70,6 +78,7 @@ def plan_body(case: Case) -> Body:
             *(_out_of_proportion(case, depth, frame) if caps else ()),
         ),
         sketch.stations,
+        sketch.repairs,
     )
 
 
@@ -81,10 +90,12 @@ def _sketch(case: Case) -> Sketch:
         check_names(case, [WALL, *caps, *case.ports], can_place=False, ends=ports)
         graph = Graph(network, case.ports)
         check_references(case, graph)
-        return Sketch.of(case, graph)
-    outline, pillars = outline_of(shape), [PILLARS] * bool(getattr(shape, "pillars", ()))
-    check_names(case, [*drawn_names(outline), *caps, *pillars], can_place=True)
-    return Sketch(outline, getattr(shape, "depth", None) or math.inf)
+        return network_sketch(case, graph)
+    if isinstance(shape, File):
+        from microfem.geometry.drawings.importing import drawing_sketch
+
+        return drawing_sketch(case)
+    return Sketch(outline_of(shape), getattr(shape, "depth", None) or math.inf)
 
 
 def _scaled_depth(case: Case, depth: float, frame: Frame) -> float:
@@ -110,7 +121,7 @@ def _opening(chip: Chip, name: str) -> Opening:
     wetted = caps * width + side_walls * depth
     middles = (side.points(0) + 4 * side.points(0.5) + side.points(1)) / 6
     centre = chip.frame.outward(complex(np.average(middles, weights=side.lengths)))
-    centroid = np.array([centre.real, centre.imag, (floor + lid) / 2])
+    centroid = np.array([centre.real, centre.imag, chip.floor + (floor + lid) / 2])
     area, across = width * depth, complex(side.chords.sum()) / chip.port_width(name)
     diameter = 4 * area / wetted if wetted else width
     if abs(across) < 1 - 1e-6:
@@ -132,7 +143,7 @@ def _out_of_proportion(case: Case, depth: float, frame: Frame) -> list[str]:
         for name, port in case.boundaries.items()
         if port.diameter and port.diameter < depth * frame.length
     ]
-    if depth > 30 and isinstance(case.geometry, Outline):
+    if depth > 30 and isinstance(case.geometry, Outline | File):
         warnings.append(
             f"The depth, {deep}, is {depth:.0f} times the plan's typical width. Check its unit."
         )

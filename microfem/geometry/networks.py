@@ -1,8 +1,6 @@
 """The plan of a network, with its ports, its deeper channels, and where to measure it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -12,61 +10,40 @@ from microfem.case.case import Case
 from microfem.errors import InputError
 from microfem.geometry.graph import Graph
 from microfem.geometry.plan import Plan
+from microfem.geometry.sketch import Sketch, Stations
 from microfem.geometry.strokes import TOLERANCE, Strokes
 from microfem.geometry.tracing import traced
 
 MOST_PIECES = 20_000
 
 
-@dataclass(frozen=True)
-class Stations:
-    """In metres."""
+def network_sketch(case: Case, graph: Graph) -> Sketch:
+    if len(graph.centrelines.pieces) > MOST_PIECES:
+        raise InputError(
+            f"geometry: has over {MOST_PIECES:,} straight pieces, which is too many to mesh. "
+            'Use solver.model = "circuit".'
+        )
+    assert graph.lengths.all()
+    strokes = Strokes.of(graph)
+    strokes.check_apart()
 
-    nodes: dict[str, complex]
-    """On the centreline, which a rounded bend takes away from its node."""
-    cuts: dict[str, tuple[complex, complex] | None]
-    """From the right wall to the left. None for a channel that has no walls of its own."""
+    def outline(region: shapely.Geometry) -> Plan:
+        return traced(region, strokes.chords, 10 * TOLERANCE)
 
+    def in_metres(plan: Plan) -> Plan:
+        return replace(plan, vertices=strokes.frame.outward(plan.vertices))
 
-@dataclass(frozen=True)
-class Sketch:
-    """A plan in metres, before pillars, holes and regions."""
-
-    plan: Plan
-    depth: float
-    """The least."""
-    deeper: Sequence[tuple[Plan, float]] = ()
-    """The outline of all that is at least so deep, for each other depth in rising order."""
-    stations: Stations | None = None
-
-    @classmethod
-    def of(cls, case: Case, graph: Graph) -> Self:
-        if len(graph.centrelines.pieces) > MOST_PIECES:
-            raise InputError(
-                f"geometry: has over {MOST_PIECES:,} straight pieces, which is too many to mesh. "
-                'Use solver.model = "circuit".'
-            )
-        assert graph.lengths.all()
-        strokes = Strokes.of(graph)
-        strokes.check_apart()
-
-        def outline(region: shapely.Geometry) -> Plan:
-            return traced(region, strokes.chords, 10 * TOLERANCE)
-
-        def in_metres(plan: Plan) -> Plan:
-            return replace(plan, vertices=strokes.frame.outward(plan.vertices))
-
-        plan = outline(strokes.region())
-        for name, port in case.ports.items():
-            plan = plan if port.diameter else _open_end(plan, strokes, name)
-        depths = graph.column("depth", graph.network.depth)
-        each = depths[graph.centrelines.owners[strokes.arms // 2]].max(axis=1)
-        deeper = [
-            (in_metres(outline(strokes.region(each >= depth))), depth)
-            for depth in np.unique(depths)[1:].tolist()
-        ]
-        stations = Stations(_node_places(graph), _cuts(case, strokes, plan))
-        return cls(in_metres(plan), float(depths.min()), deeper, stations)
+    plan = outline(strokes.region())
+    for name, port in case.ports.items():
+        plan = plan if port.diameter else _open_end(plan, strokes, name)
+    depths = graph.column("depth", graph.network.depth)
+    each = depths[graph.centrelines.owners[strokes.arms // 2]].max(axis=1)
+    deeper = [
+        (in_metres(outline(strokes.region(each >= depth))), depth)
+        for depth in np.unique(depths)[1:].tolist()
+    ]
+    stations = Stations(_node_places(graph), _cuts(case, strokes, plan))
+    return Sketch(in_metres(plan), float(depths.min()), deeper, stations)
 
 
 def _open_end(plan: Plan, strokes: Strokes, name: str) -> Plan:

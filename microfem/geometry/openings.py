@@ -1,7 +1,7 @@
 """The sections of ports, in SI units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
@@ -40,10 +40,11 @@ class Parabolas:
 @dataclass(frozen=True)
 class WallDistance:
     rim: shapely.Geometry
-    """In y and z."""
+    axes: Floats = field(default_factory=lambda: np.eye(3)[1:])
+    """Of the rim's plane."""
 
     def __call__(self, points: Floats) -> Floats:
-        return np.asarray(shapely.distance(self.rim, shapely.points(points[..., 1:])))
+        return np.asarray(shapely.distance(self.rim, shapely.points(points @ self.axes.T)))
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def divide_by_regions(
             raise InputError(f"geometry.regions[{k}]: lies outside the fluid. Move or remove it.")
         outlines += copies
         spans += [(region.floor, region.floor + region.depth)] * len(copies)
-    pieces = fragments(reduce(Plan.join, outlines, plan))
+    pieces = fragments(reduce(Plan.join, outlines, plan), len(plan.edges))
     seams = pieces.select(pieces.named(_SEAM))
     # Rounding makes one level of heights that differ only in their last bits.
     heights = np.round([*np.divide(spans, frame.length), (0, depth)], 10)

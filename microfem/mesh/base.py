@@ -12,10 +12,10 @@ from microfem.errors import SolveError
 from microfem.geometry.chip import Chip
 from microfem.geometry.kernel import gmsh_model
 from microfem.geometry.plan import Plan, along_arc
-from microfem.mesh.keys import find, keys
 from microfem.mesh.runs import Run, cut_runs
 from microfem.mesh.sizing import GRADING, PROBE_GRADING, cut_facets, cut_seams, probe_cell_size
 from microfem.mesh.triangles import SIDES
+from microfem.simplices.keys import find, keys
 
 _GMSH_OPTIONS = {
     "Mesh.Algorithm": 6,

@@ -5,8 +5,8 @@ import numpy as np
 from microfem.arrays import Floats, Ints, as_xy
 from microfem.geometry.chip import Box
 from microfem.mesh.curved import CurvedMesh
-from microfem.mesh.piecewise import corners
 from microfem.mesh.triangles import QUARTERS
+from microfem.simplices.piecewise import corners
 
 
 def quartered(triangles: Floats) -> Floats:

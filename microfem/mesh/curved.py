@@ -11,11 +11,12 @@ import numpy as np
 from microfem.arrays import Floats, Ints, Mask
 from microfem.geometry.pieces import connected
 from microfem.mesh.base import BaseMesh
-from microfem.mesh.keys import find, keys, pairs
-from microfem.mesh.piecewise import Piecewise, barycentric, faces, lagrange
+from microfem.mesh.filled import Filled
 from microfem.mesh.solids import Solid
 from microfem.mesh.tetrahedra import Tetrahedra
 from microfem.mesh.triangles import Triangles
+from microfem.simplices.keys import find, keys, pairs
+from microfem.simplices.piecewise import Piecewise, barycentric, faces, lagrange
 
 
 def batches(count: int, size: int = 2000) -> Iterator[slice]:
@@ -39,7 +40,7 @@ class CurvedMesh:
     facet_curvatures: Floats
 
     @classmethod
-    def of(cls, base: BaseMesh | Solid, cut: Triangles | Tetrahedra, degree: int) -> Self:
+    def of(cls, base: BaseMesh | Solid | Filled, cut: Triangles | Tetrahedra, degree: int) -> Self:
         dim, order = cut.cells.shape[1] - 1, np.argsort(cut.cells, axis=1)
         cells = np.take_along_axis(cut.cells, order, axis=1)
         weights = np.take_along_axis(cut.weights, order[..., None], axis=1)

@@ -11,8 +11,8 @@ import ufl
 
 from microfem.arrays import Floats, Ints, Mask
 from microfem.mesh.curved import CurvedMesh
-from microfem.mesh.piecewise import SIMPLICES, VARIANT, Piecewise
 from microfem.parallel import Comm
+from microfem.simplices.piecewise import SIMPLICES, VARIANT, Piecewise
 
 
 def _element(degree: int, dim: int, shape: tuple[int, ...]) -> basix.ufl._ElementBase:

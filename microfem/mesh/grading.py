@@ -9,8 +9,8 @@ import numpy as np
 
 from microfem.arrays import Floats, Ints, Mask, dot
 from microfem.mesh.base import BaseMesh
-from microfem.mesh.keys import find
 from microfem.mesh.triangles import Triangles
+from microfem.simplices.keys import find
 
 CORNER_RATIO = 0.25
 LAYER_RATIO = 0.25

@@ -5,7 +5,7 @@ import shapely
 
 from microfem.arrays import Floats, Ints, Mask
 from microfem.mesh.curved import CurvedMesh, batches
-from microfem.mesh.piecewise import barycentric, lagrange
+from microfem.simplices.piecewise import barycentric, lagrange
 
 REACH = 0.02
 """How far outside a cell, as a share of its size, a point on a curved wall may lie."""

@@ -10,17 +10,17 @@ from typing import Self
 
 import numpy as np
 
-from microfem.arrays import Floats, Ints, as_xy, count_off
+from microfem.arrays import Floats, Ints, Mask, as_xy, count_off
 from microfem.case.boundary import WALL
 from microfem.errors import InputError
 from microfem.geometry.body import Body
 from microfem.mesh.base import BaseMesh
 from microfem.mesh.grading import Grading, graded
-from microfem.mesh.keys import find, keys, pairs
-from microfem.mesh.piecewise import faces
 from microfem.mesh.runs import stations
 from microfem.mesh.tetrahedra import Tetrahedra
 from microfem.mesh.triangles import Triangles
+from microfem.simplices.keys import find, keys, pairs
+from microfem.simplices.piecewise import faces
 
 SECTORS = 12
 """Of a body of revolution."""
@@ -150,7 +150,6 @@ def _layers(body: Body, base: BaseMesh, flat: Triangles) -> tuple[Floats, Ints]:
 def _sharp_edges(
     body: Body, names: tuple[str, ...], tags: Ints, vertices: Floats, facets: Ints, opposite: Ints
 ) -> Ints:
-    """Where walls meet in a re-entrant edge, a port meets one obtusely, or conditions jump."""
     a, b, c = np.moveaxis(vertices[facets], 1, 0)
     normals = np.cross(b - a, c - a)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
@@ -161,13 +160,22 @@ def _sharp_edges(
     bend = np.degrees(np.arccos(np.clip(np.sum(normals[one] * normals[other], axis=1), -1, 1)))
     reflex = np.sum(normals[one] * ((a + b + c)[other] / 3 - a[one]), axis=1) > 0
     angles = 180 + np.where(reflex, bend, -bend)
+    return np.asarray(edges[rows[:, 0]][is_sharp(body, names, tags[rows // 3], angles)])
+
+
+def is_sharp(body: Body, names: tuple[str, ...], tags: Ints, angles: Floats) -> Mask:
+    """Where walls meet in a re-entrant edge, a port meets one obtusely, or conditions jump.
+
+    For each edge, `tags` has those of its two facets, and `angles` the degrees between them.
+    """
+    one, other = tags.T
     solid = np.array(
         [name not in body.openings and not body.chip.is_mirror(name) for name in names]
     )
     jumps = np.array([[body.chip.jumps(m, n) for n in names] for m in names])
     # The facets of an arc meet at 30 degrees or less.
-    limits = np.where(solid[tags[one]] == solid[tags[other]], 215, 110)
-    return np.asarray(edges[rows[:, 0]][(angles > limits) | jumps[tags[one], tags[other]]])
+    limits = np.where(solid[one] == solid[other], 215, 110)
+    return np.asarray((angles > limits) | jumps[one, other])
 
 
 def _check_joined(cells: Ints, pieces: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from microfem.arrays import Floats, Ints
 from microfem.mesh.grading import CORNER_RATIO
-from microfem.mesh.keys import edges_of, find, pairs
+from microfem.simplices.keys import edges_of, find, pairs
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Tetrahedra:
         return cls(vertices, cells, roots, weights, facets, origins, sharp)
 
     def halved(self) -> Self:
-        return self._split(edges_of(self.cells), 0.5)
+        return self.split(edges_of(self.cells), 0.5)
 
     def graded(self, cuts: int) -> Self:
         """Cells get thin across a sharp edge and stay long along it, as the flow does."""
@@ -37,15 +37,15 @@ class Tetrahedra:
             return self
         edges = edges_of(self.cells)
         spanning = np.isin(edges, self.sharp).all(axis=1) & (find(self.sharp, edges) < 0)
-        mesh = self._split(edges[spanning], 0.5)
+        mesh = self.split(edges[spanning], 0.5)
         for _ in range(cuts):
             edges = edges_of(mesh.cells)
             edges = np.concatenate([edges, edges[:, ::-1]])
             among = np.isin(edges, self.sharp)
-            mesh = mesh._split(edges[among[:, 0] & ~among[:, 1]], CORNER_RATIO)
+            mesh = mesh.split(edges[among[:, 0] & ~among[:, 1]], CORNER_RATIO)
         return mesh
 
-    def _split(self, edges: Ints, fraction: float) -> Self:
+    def split(self, edges: Ints, fraction: float) -> Self:
         """Cut `edges` at `fraction` from their first vertex, the longest first."""
         if not len(edges):
             return self

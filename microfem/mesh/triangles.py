@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from microfem.arrays import Floats, Ints, Mask, Points
-from microfem.mesh.keys import edges_of, find
+from microfem.simplices.keys import edges_of, find
 
 SIDES = np.array([[1, 2], [2, 0], [0, 1]])
 """Side k of a triangle lies opposite its vertex k."""

@@ -61,7 +61,8 @@ class Measurement:
         if developed:
             readings |= entrance(sums, readings, change, developed)
         # Between a floor and a lid, a slow flow does not separate, and the search is costly.
-        if not flow.space.body.caps or (flow.inertia and highest_reynolds(sums) > 5):
+        may_separate = not sums.body.caps or (flow.inertia and highest_reynolds(sums) > 5)
+        if may_separate and sums.body.drawing != "solid":
             readings |= recirculation(sums, change)
         warnings = tuple(validity_warnings(sums, readings, unsettled))
         lines = {name: probe for name, probe in case.probe.items() if probe.start}

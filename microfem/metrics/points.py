@@ -4,7 +4,6 @@ import numpy as np
 
 from microfem.arrays import Floats
 from microfem.case.case import Probe
-from microfem.mesh.piecewise import lattice
 from microfem.metrics.hydraulics import NEAR_ZERO
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.readings import (
@@ -17,6 +16,7 @@ from microfem.metrics.readings import (
 )
 from microfem.models.flow import Flow
 from microfem.models.space import Sites
+from microfem.simplices.piecewise import lattice
 
 _FINE = 2001
 """Points along a line at which to look for its extremes."""

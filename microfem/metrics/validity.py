@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from microfem.case.display import lab_text
+from microfem.geometry.openings import Parabolas
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.limits import Extremes, duct_warnings, fluid_warnings
 from microfem.metrics.networks import tube_flows
@@ -56,6 +57,8 @@ def highest_reynolds(sums: Integrals) -> float:
     area = sums.flow_scale / (speed or 1)
     if body.drawing == "section" or sums.case.is_duct:
         diameter = body.typical_duct[1]
+    elif body.drawing == "solid":
+        diameter = min(math.sqrt(4 * area / math.pi), 2 * body.length)
     elif body.drawing == "meridian":
         diameter = math.sqrt(4 * area / math.pi)
     else:
@@ -162,7 +165,7 @@ def _developed_resistance(sums: Integrals, name: str) -> float | None:
     if not plain or port.inward is None or case.boundaries[name].has_profile:
         return None
     if not port.sides:
-        return 8 * math.pi / port.area**2
+        return 8 * math.pi / port.area**2 if isinstance(port.bubble, Parabolas) else None
     return 12 / port.area**3 if case.is_plane else rectangle_resistance(*port.sides)
 
 

@@ -9,9 +9,9 @@ from microfem.arrays import Floats, Ints, determinant
 from microfem.geometry.chip import Box
 from microfem.mesh.clipping import clip
 from microfem.mesh.curved import CurvedMesh, batches
-from microfem.mesh.piecewise import barycentric, lattice, quadrature
 from microfem.models.flow import Flow
 from microfem.models.space import Sites
+from microfem.simplices.piecewise import barycentric, lattice, quadrature
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from microfem.case.boundary import FLOOR, LID
 from microfem.case.case import CIRCUIT, MODELS, Case
 from microfem.case.display import length_text
+from microfem.case.files import File
 from microfem.case.shapes import Channel, Revolved, Stenosis
 from microfem.errors import InputError
 from microfem.geometry.body import Body
@@ -43,7 +44,23 @@ def obstacles(case: Case, model: str) -> Iterator[str]:
     return chain(_mesh_obstacles(case), _field_obstacles(case, model))
 
 
+def settled_model(model: str, body: Body) -> str:
+    """Only reading a file shows whether it is a plan of one depth."""
+    if model != "layered" or not (body.drawing == "solid" or body.chip.regions):
+        return model
+    if body.chip.case.solver.model == "layered":
+        raise InputError(
+            "solver.model: layered cannot represent anything but a plan of one depth. "
+            'Use volume, or "auto".'
+        )
+    return "volume"
+
+
 def build_body(case: Case, model: str) -> Body:
+    if isinstance(case.geometry, File) and not case.geometry.is_drawing:
+        from microfem.geometry.volumes.importing import volume_body
+
+        return volume_body(case)
     if model == "axisymmetric" or not (isinstance(case.geometry, Channel) or _has_plan(case)):
         return meridian_body(case)
     return plan_body(case) if _has_plan(case) and model != "section" else section_body(case)
@@ -132,7 +149,7 @@ def _field_obstacles(case: Case, model: str) -> Iterator[str]:
             yield "flow that is still developing"
         if any(probe.center for probe in case.probe.values()):
             yield "a probe over a region of the plan"
-        if case.is_plane and (sideways or not getattr(shape, "gap", None)):
+        if case.is_plane and (sideways or not (isinstance(shape, Channel) and shape.gap)):
             yield "a plane flow other than that along plates"
         if any(wall.angular_velocity for wall in walls) and not is_round(case):
             yield "a wall that turns about z"

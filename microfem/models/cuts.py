@@ -6,10 +6,10 @@ import shapely
 from microfem.arrays import Floats, Ints, Points, as_xy, determinant, inverse
 from microfem.geometry.pieces import connected
 from microfem.mesh.curved import batches
-from microfem.mesh.keys import keys, pairs
-from microfem.mesh.piecewise import quadrature
 from microfem.models.flow import Flow
 from microfem.models.space import Sites, Space
+from microfem.simplices.keys import keys, pairs
+from microfem.simplices.piecewise import quadrature
 
 
 def flows_across(flow: Flow, cuts: list[tuple[complex, complex]]) -> Floats:

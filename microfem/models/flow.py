@@ -9,9 +9,9 @@ import numpy as np
 
 from microfem.arrays import Floats, inverse
 from microfem.case.rheology import Thinning
-from microfem.mesh.piecewise import Piecewise
 from microfem.models.drives import Drives
 from microfem.models.space import Sites, Space
+from microfem.simplices.piecewise import Piecewise
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from microfem.arrays import Floats, Ints, determinant
-from microfem.mesh.piecewise import barycentric, lagrange, quadrature
 from microfem.models.system import PRESSURE, PUMPS, VELOCITY, System
+from microfem.simplices.piecewise import barycentric, lagrange, quadrature
 from microfem.solvers.blocks import (
     Block,
     Layout,

@@ -11,8 +11,10 @@ from functools import partial
 
 from microfem.case.boundary import FLOOR
 from microfem.geometry.body import Body
+from microfem.geometry.volumes.solid import SolidBody
 from microfem.mesh.base import BaseMesh, base_mesh
 from microfem.mesh.curved import CurvedMesh
+from microfem.mesh.filled import Filled
 from microfem.mesh.grading import Grading, graded
 from microfem.mesh.solids import Solid
 from microfem.models.motions import turns_about_x
@@ -63,14 +65,20 @@ class Level:
 
 def ladder(comm: Comm, model: str, body: Body) -> Iterator[Level]:
     """Collective."""
-    base = on_root(comm, lambda: base_mesh(body.chip, body.chip.case.solver.max_unknowns))
-    build: Callable[[int], Space] = partial(_plane, model, body, base)
-    if model == "layered":
-        build = partial(_layered, body, base)
-    elif model == "volume":
-        build = partial(_volume, body, on_root(comm, lambda: solid_of(body, base)))
+    build = on_root(comm, lambda: _builder(model, body))
     for number in range(LEVELS):
         yield Level(number, on_root(comm, partial(build, number)))
+
+
+def _builder(model: str, body: Body) -> Callable[[int], Space]:
+    if isinstance(body, SolidBody):
+        return partial(_volume, body, Filled.of(body))
+    base = base_mesh(body.chip, body.chip.case.solver.max_unknowns)
+    if model == "volume":
+        return partial(_volume, body, solid_of(body, base))
+    return (
+        partial(_layered, body, base) if model == "layered" else partial(_plane, model, body, base)
+    )
 
 
 def solid_of(body: Body, base: BaseMesh) -> Solid:
@@ -107,8 +115,9 @@ def _layered(body: Body, base: BaseMesh, number: int) -> Space:
     return Space(body, mesh, Layered(6, chip.depth, modes=DepthModes(count, chip.depth, slip)))
 
 
-def _volume(body: Body, solid: Solid, number: int) -> Space:
+def _volume(body: Body, solid: Solid | Filled, number: int) -> Space:
     degree, cut = min(2 + number, 5), solid.whole
     for _ in range(2 + number - degree):
         cut = cut.halved()
-    return Space(body, CurvedMesh.of(solid, cut.graded(1 + number), degree), View(), solid)
+    mesh = CurvedMesh.of(solid, cut.graded(1 + number), degree)
+    return Space(body, mesh, View(), solid if isinstance(solid, Solid) else None)

@@ -11,9 +11,9 @@ from microfem.arrays import Floats, Ints, Mask, determinant, inverse
 from microfem.geometry.body import Body
 from microfem.mesh.curved import CurvedMesh, batches
 from microfem.mesh.locating import Locator
-from microfem.mesh.piecewise import barycentric, corners, faces, quadrature
 from microfem.mesh.solids import Solid
 from microfem.models.views import Layered, View
+from microfem.simplices.piecewise import barycentric, corners, faces, quadrature
 
 
 @dataclass(frozen=True)
@@ -117,11 +117,13 @@ class Space:
         if len(place) == 3:
             return np.array(place)
         body, chip = self.body, self.body.chip
-        if body.drawing != "plan":
+        if body.drawing not in ("plan", "solid"):
             return np.array([*place, next(iter(body.openings.values())).centroid[2]])
         spot = np.array([chip.frame.inward(complex(*place))])
         span = chip.regions.span(spot)[0] if chip.regions else (0, chip.depth)
-        return np.array([*place, 0 if chip.case.is_plane else np.mean(span) * body.length])
+        return np.array(
+            [*place, 0 if chip.case.is_plane else chip.floor + np.mean(span) * body.length]
+        )
 
     @cached_property
     def _locator(self) -> Locator:

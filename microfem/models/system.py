@@ -14,7 +14,6 @@ from petsc4py import PETSc
 from microfem.arrays import Floats, Ints
 from microfem.geometry.chip import AXIS
 from microfem.mesh.distributed import DistributedMesh
-from microfem.mesh.piecewise import Piecewise
 from microfem.models.drives import Drives
 from microfem.models.flow import Flow
 from microfem.models.levels import Level
@@ -22,6 +21,7 @@ from microfem.models.motions import wall_velocity
 from microfem.models.slices import Slice
 from microfem.models.views import Layered
 from microfem.parallel import Comm
+from microfem.simplices.piecewise import Piecewise
 from microfem.solvers.blocks import (
     Block,
     Layout,

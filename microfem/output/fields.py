@@ -10,7 +10,6 @@ import numpy as np
 
 from microfem.arrays import Floats, Ints, determinant
 from microfem.mesh.curved import batches
-from microfem.mesh.piecewise import SIMPLICES
 from microfem.models.flow import Flow
 from microfem.models.space import Sites
 from microfem.models.views import Axisymmetric, Layered
@@ -18,6 +17,7 @@ from microfem.output import vtu
 from microfem.output.folder import Writer
 from microfem.output.result import Files, text_writer
 from microfem.output.vtu import Grid
+from microfem.simplices.piecewise import SIMPLICES
 
 MOST_CELLS = 400_000
 """Above this, a file gives up detail to stay quick to open."""

@@ -17,7 +17,7 @@ from microfem.errors import InputError, LimitError, SolveError
 from microfem.geometry.pieces import connected
 from microfem.metrics.integrals import Bulk
 from microfem.metrics.measure import Measurement
-from microfem.models.choice import build_body, choose_model, obstacles
+from microfem.models.choice import build_body, choose_model, obstacles, settled_model
 from microfem.models.circuit import Circuit, Multiport
 from microfem.models.circuit_flow import Run
 from microfem.models.conductance import port_conductance
@@ -48,6 +48,7 @@ class _Design:
                 "channels into this network instead."
             )
         body = on_root(comm, lambda: build_body(case, model))
+        model = settled_model(model, body)
         self.case, self.warnings = case, body.warnings
         self._drives, self._levels = Drives.of(case, body, sections), ladder(comm, model, body)
 
@@ -287,7 +288,12 @@ def _for_rig(own: Case, placed: PlacedChip, rig: Case) -> Case:
             else "must be a plane flow if, and only if, the rig is."
         )
     ports = {
-        name: {"pressure": 100.0 * (k == 0), "at": port.at, "diameter": port.diameter}
+        name: {
+            "pressure": 100.0 * (k == 0),
+            "at": port.at,
+            "diameter": port.diameter,
+            "group": port.group,
+        }
         for k, (name, port) in enumerate(own.ports.items())
     }
     model = "auto" if own.solver.model == CIRCUIT else own.solver.model

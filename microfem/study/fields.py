@@ -10,7 +10,7 @@ from microfem.geometry.body import Body
 from microfem.metrics.ducts import Developed
 from microfem.metrics.readings import Estimate, Key
 from microfem.models.checks import check_case
-from microfem.models.choice import build_body, choose_model
+from microfem.models.choice import build_body, choose_model, settled_model
 from microfem.models.drives import Drives
 from microfem.models.levels import ladder
 from microfem.models.pipes import Sections
@@ -43,6 +43,11 @@ def solve_field(
     matrix, errors = refinement.conductance
     found = _geometry(body) | estimates(case, best.measurement.readings, best.errors)
     entries = nest(found | estimates(case, matrix.readings, errors))
+    entries["model"] = settled_model(model, body)
+    entries["geometry"]["repairs"] = [
+        {"what": each.what, "size": each.size, "at": [each.place.real, each.place.imag]}
+        for each in body.repairs
+    ]
     if matrix.readings:
         entries["conductance_holds"] = not (case.time or case.is_stirred) and (
             case.is_parallel or not best.flow.inertia
@@ -69,12 +74,14 @@ def _refine(
     report: Callable[[str], None],
 ) -> tuple["Refinement", Solution, str | None]:
     body = on_root(comm, lambda: build_body(case, model))
-    drives = Drives.of(case, body, sections)
+    model, drives = settled_model(model, body), Drives.of(case, body, sections)
     report("meshing")
     levels = ladder(comm, model, body)
     first_two = [next(levels), next(levels)]
     on_root(comm, lambda: check_case(case, model, first_two[1].space))
-    if reason := budget.too_large(first_two[1], nonlinear=False):
+    # A given mesh cannot be made coarser, so an answer with no error bar is the best there is.
+    least = first_two[0 if getattr(body, "is_fixed", False) else 1]
+    if reason := budget.too_large(least, nonlinear=False):
         raise InputError(
             f"solver: the smallest solve that gives an error bar {reason}. "
             "Raise that limit, or simplify the geometry."

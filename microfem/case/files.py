@@ -1,0 +1,138 @@
+"""`kind = "file"`: a mask's drawing, or a solid or a mesh of the fluid."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from microfem.case import units
+from microfem.case.quantities import Depth, FileRules, Place, Size, locate, read
+from microfem.case.shapes import Planar, checked_unit
+from microfem.case.table import KeyedError, Name, explain
+
+DRAWINGS = {
+    ".dxf": "dxf",
+    **dict.fromkeys((".gds", ".gds2", ".gdsii", ".oas", ".oasis"), "gds"),
+    ".svg": "svg",
+}
+"""The reader for each suffix."""
+VOLUMES = (".step", ".stp", ".iges", ".igs", ".brep", ".stl", ".geo", ".msh")
+_OF_DRAWINGS = ("layers", "subtract", "cell", "gap", "strokes")
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() == ".dwg":
+        raise ValueError(f"{path}: DWG is a closed format. Save it as DXF from your CAD program.")
+    if path.suffix.lower() not in (*DRAWINGS, *VOLUMES):
+        raise ValueError(
+            f"{path}: is of no known format. Its name must end in one of: "
+            f"{', '.join([*DRAWINGS, *VOLUMES])}."
+        )
+
+
+class File(Planar):
+    """`unit` is that of the file's coordinates, whatever the file says."""
+
+    kind: Literal["file"] = "file"
+    path: Annotated[
+        tuple[str, ...],
+        Field(min_length=1, max_length=100),
+        PlainSerializer(lambda paths: paths[0] if len(paths) == 1 else list(paths)),
+    ]
+    unit: Annotated[str, AfterValidator(checked_unit)] | None = None
+    depth: Annotated[Any, PlainSerializer(lambda d: "infinite" if d == math.inf else d)] = None
+    """One for all, or a table with one for each layer."""
+    layers: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    subtract: Annotated[tuple[Name, ...], BeforeValidator(_listed)] | None = None
+    inside: Place | None = None
+    cell: Name | None = None
+    gap: Size | None = None
+    """The widest to close."""
+    strokes: bool | None = None
+    """Whether an SVG's lines are channels as wide as their stroke."""
+    parameters: dict[str, float | str] | None = None
+    """Of a `.geo` script: bare numbers as they are, or lengths and angles with their units."""
+
+    @field_validator("path", mode="before")
+    @classmethod
+    def _located(cls, given: Any, info: ValidationInfo) -> list[str]:
+        paths = [locate(each, info.context) for each in _listed(given)]
+        for path in paths:
+            check_format(path)
+        return list(map(str, paths))
+
+    @field_validator("depth", mode="before")
+    @classmethod
+    def _depths(cls, given: Any, info: ValidationInfo) -> Any:
+        kind: Any = dict[Name, Size] if isinstance(given, Mapping) and given else Depth | None
+        try:
+            return TypeAdapter(kind).validate_python(given, context=info.context)
+        except ValidationError as error:
+            raise ValueError(str(explain(error))) from None
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _numbers(cls, given: Any) -> Any:
+        for name, value in given.items() if isinstance(given, Mapping) else ():
+            try:
+                parameter_value(value, 1)
+            except ValueError:
+                raise KeyedError(name, "must be a number, a length or an angle.") from None
+        return given
+
+    @model_validator(mode="after")
+    def _unit_needs_a_file(self, _: ValidationInfo) -> Self:
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_format(self) -> Self:
+        if self.parameters and self.paths[0].suffix.lower() != ".geo":
+            raise KeyedError("parameters", "are only for a .geo script. Remove them.")
+        if not self.is_drawing:
+            if len(self.path) > 1:
+                raise KeyedError("path", "can join drawings, but not solids or meshes. Give one.")
+            for key in (key for key in _OF_DRAWINGS if getattr(self, key)):
+                raise KeyedError(key, "is only for a DXF, GDSII, OASIS or SVG drawing. Remove it.")
+            if isinstance(self.depth, dict):
+                raise KeyedError("depth", "by layer is only for a drawing. Remove it.")
+        elif self.depth is None:
+            raise KeyedError("depth", 'is missing. A drawing has none: give one, such as "50 um".')
+        if isinstance(self.depth, dict) and self.layers and {*self.layers} != self.depth.keys():
+            raise KeyedError("layers", "differ from those that depth names. Remove this key.")
+        return self
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(map(Path, self.path))
+
+    @property
+    def is_drawing(self) -> bool:
+        return all(path.suffix.lower() in DRAWINGS for path in self.paths)
+
+
+def parameter_value(given: float | str, unit: float) -> float:
+    """In the script's `unit` of length, or in radians."""
+    bare = units.as_bare_number(given) if isinstance(given, str) else given
+    if isinstance(bare, Real | float) and math.isfinite(bare):
+        return float(bare)
+    try:
+        return float(f"{read(given, units.LENGTH, FileRules(None)) / unit:.15g}")
+    except ValueError:
+        return read(given, units.ANGLE, FileRules(None))

@@ -1,0 +1,94 @@
+"""Sizes, places and widths of Shapely's geometries."""
+
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from microfem.arrays import Floats, Ints, Points, as_xy, cross
+
+
+def sizes(geometries: np.ndarray) -> Floats:
+    """The diagonals of their boxes."""
+    bounds = shapely.bounds(geometries)
+    return np.asarray(np.hypot(*(bounds[..., 2:] - bounds[..., :2]).T))
+
+
+def middles(geometries: np.ndarray) -> Points:
+    """Of their boxes."""
+    return np.asarray(shapely.bounds(geometries) @ [0.5, 0.5j, 0.5, 0.5j])
+
+
+def widths(polygons: np.ndarray) -> Floats:
+    """Twice the area over the perimeter, which is a long channel's width."""
+    return np.asarray(2 * shapely.area(polygons) / np.maximum(shapely.length(polygons), 1e-300))
+
+
+def enclosed(rings: np.ndarray) -> np.ndarray:
+    """The area within each closed line, which may cross itself."""
+    areas = np.full(len(rings), shapely.Polygon())
+    if (real := shapely.get_num_coordinates(rings) > 3).any():
+        xy, owners = shapely.get_coordinates(rings[real], return_index=True)
+        areas[real] = shapely.polygons(shapely.linearrings(xy, indices=owners))
+    faulty = ~shapely.is_valid(areas)
+    areas[faulty] = shapely.make_valid(areas[faulty], method="structure", keep_collapsed=False)
+    return areas
+
+
+def polygons_of(geometries: np.ndarray | shapely.Geometry) -> np.ndarray:
+    parts = shapely.get_parts(geometries)
+    return np.asarray(parts[shapely.area(parts) > 0])
+
+
+def segments_of(lines: np.ndarray) -> tuple[Points, Points, Ints]:
+    """Their starts, their ends, and the line of each."""
+    xy, owners = shapely.get_coordinates(lines, return_index=True)
+    points, within = xy @ [1, 1j], np.flatnonzero(owners[1:] == owners[:-1])
+    return points[within], points[within + 1], owners[within]
+
+
+class Gauge:
+    """Measures across a polygon's fluid."""
+
+    def __init__(self, fluid: shapely.Geometry) -> None:
+        self.fluid, self.typical = fluid, float(widths(fluid))
+
+    @cached_property
+    def walls(self) -> tuple[Points, Points]:
+        """The starts and ends of its edges, with the fluid on their left."""
+        return segments_of(
+            shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self.fluid)))
+        )[:2]
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.linestrings(as_xy(np.column_stack(self.walls))))
+
+    def across(self, starts: Points, ends: Points, reach: Floats) -> tuple[Floats, Floats]:
+        """From the middle of each edge to the next wall on its left, or as far as `reach`.
+
+        Also gives the cosine of the angle by which that wall misses facing it.
+        """
+        centres, normals = (starts + ends) / 2, 1j * (ends - starts) / abs(ends - starts)
+        rays = shapely.linestrings(as_xy(np.column_stack([centres, centres + reach * normals])))
+        ray, wall = self._tree.query(rays)
+        first, last = ((side[wall] - centres[ray]) / normals[ray] for side in self.walls)
+        hits = (first.imag <= 0) & (last.imag > 0)
+        ray, first, chords = ray[hits], first[hits], (last - first)[hits]
+        distances = cross(first, chords) / chords.imag
+        found, facing = np.array(reach, dtype=float), np.zeros(len(centres))
+        ahead = distances > 0
+        np.minimum.at(found, ray[ahead], distances[ahead])
+        nearest = distances == found[ray]
+        facing[ray[nearest]] = (chords.imag / abs(chords))[nearest]
+        return found, facing
+
+    def narrowest(self) -> tuple[float, complex]:
+        """The least distance between walls that face each other, and its place."""
+        starts, ends = (side[:: len(side) // 200_000 + 1] for side in self.walls)
+        for reach in (self.typical, 4 * self.typical):
+            found, facing = self.across(starts, ends, np.full(len(starts), reach))
+            if (facing > 0.95).any():
+                k = np.where(facing > 0.95, found, np.inf).argmin()
+                return float(found[k]), complex(starts[k] + ends[k]) / 2
+        return self.typical, complex(starts[0])

@@ -1,0 +1,149 @@
+"""Filling Gmsh's volumes with a few curved tetrahedra, and reading cells out of Gmsh."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import gmsh
+import numpy as np
+
+from microfem.arrays import Floats, Ints, determinant
+from microfem.errors import InputError
+from microfem.geometry.volumes.loading import boundary, fluid, groups
+from microfem.geometry.volumes.parts import Cells, Group
+
+CELL, PER_TURN = 0.6, 10
+"""The size over four times the volume over the surface, and the cells round a circle."""
+FIT = 2e-4
+"""How far the cells' volume may miss the shape's, as a share of it."""
+_SHRINKS = 1, 0.75, 0.55, 0.4
+_LEAST_JACOBIAN = 0.05
+_MOST_CELLS = 30_000
+"""Beyond these, a closer fit would cost more than it is worth."""
+_OPTIONS = {
+    "Algorithm": 6,
+    "Algorithm3D": 1,
+    "ElementOrder": 1,
+    "RecombineAll": 0,
+    "SubdivisionAlgorithm": 0,
+    "SecondOrderLinear": 0,
+    "SecondOrderIncomplete": 0,
+    "HighOrderOptimize": 0,
+    "MeshSizeFactor": 1,
+    "MeshSizeMin": 0,
+    "MeshSizeMax": 1e22,
+    "MeshSizeFromPoints": 1,
+    "MeshSizeFromCurvature": PER_TURN,
+    "MeshSizeExtendFromBoundary": 1,
+    "MinimumCircleNodes": 7,
+    "MinimumCurveNodes": 3,
+    "Optimize": 1,
+}
+
+
+def set_options(**options: float) -> None:
+    for name, value in options.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)
+
+
+def forget_mesh() -> None:
+    """A script's own sizes are for cells of low degree."""
+    mesh = gmsh.model.mesh
+    mesh.clear()
+    mesh.removeConstraints()
+    mesh.setSize(gmsh.model.getEntities(0), 1e22)
+    for tag in mesh.field.list():
+        mesh.field.remove(tag)
+    set_options(**_OPTIONS)
+
+
+def coarse_measures() -> tuple[float, float]:
+    """The volume and the surface, roughly."""
+    gmsh.model.mesh.generate(3)
+    solids, points = fluid(3), node_places()
+    cells = points[elements(3, [tag for _, tag in solids])]
+    a, b, c = np.moveaxis(points[elements(2, [tag for _, tag in boundary(solids)])], 1, 0)
+    area = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
+    return float(abs(determinant(cells[:, 1:] - cells[:, :1])).sum() / 6), float(area)
+
+
+def fill(path: Path, width: float, volume: float | None, order: int) -> Cells:
+    """Finer until no cell folds over, and the cells fit the shape's `volume` if that is known."""
+    mesh, best, reason = gmsh.model.mesh, None, ""
+    for shrink in _SHRINKS:
+        mesh.clear(
+            gmsh.model.getEntities(3) + gmsh.model.getEntities(2) + gmsh.model.getEntities(1)
+        )
+        set_options(MeshSizeMax=CELL * width * shrink, MeshSizeFromCurvature=PER_TURN / shrink)
+        try:
+            filled = _generate(order)
+        except Exception as error:  # Gmsh raises nothing narrower.
+            reason = str(error)
+            continue
+        best = replace(read_cells(path), volume=volume or filled)
+        if abs(filled / (volume or filled) - 1) < FIT or len(best.vertices) > _MOST_CELLS:
+            break
+    if not best:
+        raise InputError(
+            f"{path}: Gmsh cannot mesh it ({reason}). Look for faces that cross or all but touch, "
+            "or mesh it yourself and give the .msh file."
+        )
+    return best
+
+
+def _generate(order: int) -> float:
+    """Gives the cells' volume."""
+    mesh = gmsh.model.mesh
+    mesh.generate(3)
+    mesh.setOrder(order)
+    kind = mesh.getElementType("Tetrahedron", order)
+    tags = np.concatenate([mesh.getElementsByType(kind, tag)[0] for _, tag in fluid(3)])
+    if not len(tags):
+        raise ValueError("its faces do not close a volume")
+    for method in ("HighOrderElastic", "HighOrder", None):
+        if min(mesh.getElementQualities(tags, "minSJ")) > _LEAST_JACOBIAN:
+            break
+        if not method:
+            raise ValueError("curved cells fold over")
+        mesh.optimize(method)
+    points, weights = mesh.getIntegrationPoints(kind, f"Gauss{2 * order}")
+    scales = np.concatenate([mesh.getJacobians(kind, points, tag)[1] for _, tag in fluid(3)])
+    return float(abs(scales.reshape(-1, len(weights)) @ weights).sum())
+
+
+def node_places() -> Floats:
+    """By their tags."""
+    tags, places, _ = gmsh.model.mesh.getNodes()
+    points = np.zeros((int(tags.max(initial=0)) + 1, 3))
+    points[tags] = places.reshape(-1, 3)
+    return points
+
+
+def elements(dim: int, entities: list[int], corners: int | None = None) -> Ints:
+    """The vertices of those with so many `corners`, by default the simplices."""
+    mesh, corners = gmsh.model.mesh, corners or dim + 1
+    found = [np.zeros((0, corners), dtype=int)]
+    for entity in entities:
+        kinds, _, nodes = mesh.getElements(dim, entity)
+        for kind, own in zip(kinds, nodes, strict=True):
+            *_, count, _, vertices = mesh.getElementProperties(kind)
+            found += [own.reshape(-1, count)[:, :corners].astype(int)] * (vertices == corners)
+    return np.concatenate(found)
+
+
+def read_cells(path: Path, members: dict[Group, list[int]] | None = None) -> Cells:
+    mesh, solids = gmsh.model.mesh, [tag for _, tag in fluid(3)]
+    kinds = sorted({int(kind) for tag in solids for kind in mesh.getElementTypes(3, tag)})
+    properties = [mesh.getElementProperties(kind) for kind in kinds]
+    name, _, order, count, reference, _ = properties[0]
+    if len(kinds) > 1 or name != f"Tetrahedron {(order + 1) * (order + 2) * (order + 3) // 6}":
+        raise InputError(
+            f"{path}: has cells of the kinds {', '.join(each[0] for each in properties)}. Mesh it "
+            "with tetrahedra of one order, or give the solid or its script instead."
+        )
+    tags = np.concatenate([mesh.getElementsByType(kinds[0], tag)[1] for tag in solids])
+    tags = tags.reshape(-1, count).astype(int)
+    # Format 2.2 repeats a cell for each group that it is in.
+    tags = tags[np.sort(np.unique(np.sort(tags[:, :4]), axis=0, return_index=True)[1])]
+    members = groups(2) if members is None else members
+    triangles = {group: elements(2, entities) for group, entities in members.items()}
+    return Cells(tags[:, :4], node_places()[tags], order, reference.reshape(-1, 3), triangles)

@@ -1,0 +1,146 @@
+"""A fluid that is given as tetrahedra, with its boundaries named."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from microfem.arrays import Floats, Ints, Mask
+from microfem.case.boundary import WALL
+from microfem.case.case import Case
+from microfem.errors import InputError
+from microfem.geometry.body import Body
+from microfem.geometry.chip import Chip
+from microfem.geometry.drawings.scale import Scale
+from microfem.geometry.frame import Frame
+from microfem.geometry.pieces import connected
+from microfem.geometry.plan import Plan
+from microfem.geometry.volumes.faces import named_facets, opening_of
+from microfem.geometry.volumes.parts import Cells
+from microfem.geometry.volumes.skin import Skin
+from microfem.simplices.keys import find, keys
+from microfem.simplices.piecewise import Piecewise, faces, lagrange, quadrature
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolidBody(Body):
+    """Its chip is only the box round it, which sets the scaled coordinates."""
+
+    skin: Skin
+    """Scaled."""
+    names: tuple[str, ...]
+    tags: Ints
+    is_fixed: bool
+
+    @property
+    def boundaries(self) -> tuple[str, ...]:
+        return tuple(self.names[tag] for tag in np.unique(self.tags))
+
+    @property
+    def singular(self) -> set[str]:
+        tags = np.unique(self.tags[self.skin.neighbours], axis=0)
+        pairs = [(self.names[a], self.names[b]) for a, b in tags]
+        return {name for pair in pairs if self.chip.velocity_jumps(*pair) for name in pair}
+
+    @property
+    def typical_duct(self) -> tuple[float, float]:
+        return self.length**2, self.length
+
+
+def solid_body(case: Case, cells: Cells, stated: float | None, read: float) -> SolidBody:
+    """The cells' coordinates are `read` times the file's."""
+    _check_case(case)
+    basis = lagrange(cells.order, 3).tabulate(0, cells.reference)[0, ..., 0]
+    geometry = Piecewise(cells.order, np.linalg.inv(basis) @ cells.nodes / read)
+    used, vertices = np.unique(cells.vertices, return_inverse=True)
+    skin, volumes = Skin.of(vertices.reshape(-1, 4), geometry), _volumes(geometry)
+    low, high = geometry.nodal.min(axis=(0, 1)), geometry.nodal.max(axis=(0, 1))
+    width = float(4 * volumes.sum() / skin.areas.sum())
+    scale = Scale.of(getattr(case.geometry, "unit", None), stated, width, math.dist(low, high))
+    members = {group: find(used[skin.facets], each) for group, each in cells.groups.items()}
+    warnings = [*cells.notes, *_shape_warnings(case, cells, skin, float(volumes.sum()) * read**3)]
+    names, tags = named_facets(case, skin, members, scale, warnings)
+    ports = {name: tags == names.index(name) for name in case.ports}
+    kept = _reached(skin, ports, warnings)
+    openings = {name: opening_of(skin, port, scale) for name, port in ports.items()}
+    warnings += [
+        f"Check port '{name}'. It is not flat, and covers "
+        f"{100 * skin.areas[ports[name]].sum() / skin.areas.sum():.2g} % of the surface."
+        for name, port in openings.items()
+        if port.inward is None
+    ]
+    scaled = Skin.of(skin.cells[kept], Piecewise(cells.order, (geometry.nodal[kept] - low) / width))
+    x, y, z = ((high - low) / width).tolist()
+    frame = Frame(complex(*low[:2]) * scale.metres, width * scale.metres, scale.metres)
+    box = Plan.loop([0, x, x + 1j * y, 1j * y], [WALL] * 4)
+    volume = cells.volume / read**3 if cells.volume and kept.all() else float(volumes[kept].sum())
+    return SolidBody(
+        "solid",
+        Chip(case, frame, box, z, floor=low[2] * scale.metres),
+        (),
+        openings,
+        volume * scale.metres**3,
+        None,
+        (x * frame.length, y * frame.length, z * frame.length),
+        tuple(warnings),
+        skin=scaled,
+        names=names,
+        tags=tags[find(skin.facets, scaled.facets)],
+        is_fixed=cells.volume is None,
+    )
+
+
+def _check_case(case: Case) -> None:
+    chips = "is only for a chip with upright walls on one level floor, which this file is not."
+    for key in (key for key in ("depth", "regions", "inside") if getattr(case.geometry, key)):
+        raise InputError(f"geometry.{key}: is only for a plan, and this is a solid. Remove it.")
+    for name in (name for name, probe in case.probe.items() if probe.center):
+        raise InputError(f"probe.{name}.center: {chips} Use a point (at) or a line (start, end).")
+    for name, boundary in case.boundaries.items():
+        if boundary.diameter:
+            raise InputError(f"boundary.{name}.diameter: {chips} Draw the hole in the solid.")
+        if boundary.at and len(boundary.at) < 3:
+            raise InputError(f"boundary.{name}.at: needs a z in this solid, as in [x, y, z].")
+
+
+def _volumes(geometry: Piecewise) -> Floats:
+    points, weights = quadrature(2 * geometry.degree - 2, 3)
+    scales = np.linalg.det(geometry.derivatives(points))
+    folded = (scales * scales[:, :1] <= 1e-24 * abs(scales).max() ** 2).any(axis=1)
+    for cell in np.flatnonzero(folded):
+        place = ", ".join(f"{x:.6g}" for x in geometry.nodal[cell].mean(axis=0))
+        raise InputError(f"geometry.path: the cell at ({place}) is flat or folded. Mesh it again.")
+    return np.asarray(abs(scales) @ weights)
+
+
+def _reached(skin: Skin, ports: dict[str, Mask], warnings: list[str]) -> Mask:
+    """The cells that are joined to the ports."""
+    count = len(skin.cells)
+    shared = np.unique(keys(skin.cells[:, faces(3, 2)]), return_inverse=True)[1].ravel()
+    links = np.column_stack([np.arange(4 * count) // 4, count + shared])
+    pieces = connected(links, int(links.max()) + 1)[:count]
+    homes = [np.unique(pieces[skin.owners[port]]) for port in ports.values()] or [pieces[:1]]
+    for name, home in zip(ports, homes, strict=False):
+        if not np.array_equal(home, homes[0]):
+            raise InputError(
+                f"boundary.{name}: is on a separate piece of fluid from port "
+                f"'{next(iter(ports))}'. Solids that only touch or overlap must be united."
+            )
+    kept = np.isin(pieces, homes[0])
+    if others := len(np.unique(pieces[~kept])):
+        warnings.append(f"The fluid leaves out {others:,} other pieces, which no port reaches.")
+    return kept
+
+
+def _shape_warnings(case: Case, cells: Cells, skin: Skin, volume: float) -> list[str]:
+    """Resistance changes two or three times as fast as the volume."""
+    if cells.volume and 3 * (miss := abs(volume / cells.volume - 1)) > case.solver.tolerance / 3:
+        return [
+            f"The mesh misses the shape's volume by {100 * miss:.2g} %, which may change the "
+            "resistance by three times as much. The error bars leave that out."
+        ]
+    facetted = (abs(abs(skin.angles - 180) - 15.5) < 15).any()
+    return [
+        "The mesh's flat facets are taken as the true walls. If they stand for curved ones, the "
+        "error bars leave that difference out: give the solid or its script, or cells of order 2."
+    ] * bool(cells.order == 1 and facetted)

@@ -1,0 +1,154 @@
+"""Reading STL, and filling its surface with cells."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import shapely
+
+from microfem.arrays import Floats, Ints, determinant
+from microfem.errors import InputError
+from microfem.geometry.drawings.sheet import cut_short, read_bytes
+from microfem.geometry.pieces import connected
+from microfem.geometry.volumes.parts import Cells, Group, Shell, by_height, lone_edges
+
+_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+_ROUNDING = 3e-7
+"""Of the largest coordinate, in a format of single precision."""
+
+
+@dataclass(frozen=True)
+class Surface:
+    points: Floats
+    triangles: Ints
+    owners: Ints
+    names: list[str]
+    """Of the file's solids, which the `owners` number."""
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        from scipy.spatial import KDTree
+
+        solids = _solids(path, read_bytes(path))
+        corners = np.concatenate([each for _, each in solids]).reshape(-1, 3)
+        if not len(corners) or not np.isfinite(corners).all():
+            raise cut_short(path)
+        points, numbers = np.unique(corners, axis=0, return_inverse=True)
+        pairs = KDTree(points).query_pairs(_ROUNDING * np.ptp(points), output_type="ndarray")
+        _, first, same = np.unique(connected(pairs, len(points)), True, True)
+        triangles = same[numbers.ravel()].reshape(-1, 3)
+        names = list(dict.fromkeys(name for name, _ in solids))
+        owners = np.concatenate([np.full(len(each), names.index(name)) for name, each in solids])
+        real = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
+        return cls(points[first], triangles[real], owners[real], names)
+
+    @property
+    def groups(self) -> list[Group]:
+        return [Group(k, name) for k, name in enumerate(self.names, 1) if len(self.names) > 1]
+
+    @property
+    def areas(self) -> Floats:
+        """As vectors."""
+        a, b, c = np.moveaxis(self.points[self.triangles], 1, 0)
+        return np.cross(b - a, c - a) / 2
+
+    def shell(self) -> Shell | None:
+        corners, noise = self.points[self.triangles], _ROUNDING * abs(self.points).max(axis=0)
+        level = np.ptp(corners[..., 2], axis=1) <= 3 * noise[2]
+        breadths = np.ptp(corners[..., :2], axis=1).max(axis=1)
+        upright = abs(self.areas[:, 2]) <= 3 * noise[:2].max() * breadths
+        if not (level.any() and (level | upright).all()):
+            return None
+        faces = shapely.polygons(corners[level, :, :2])
+        flats = by_height(corners[level, 0, 2], faces, 3 * noise[2])
+        borders = {
+            group: self.points[lone_edges(self.triangles[self.owners == group.number - 1])]
+            for group in self.groups
+        }
+        return Shell(flats, borders)
+
+    def volume(self) -> float:
+        """The file's own normals may point either way."""
+        sides = self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+        count, order = len(self.triangles), np.lexsort(np.sort(sides).T)
+        a, b = order[0::2], order[1::2]
+        turned = count * (sides[a, 0] == sides[b, 0])
+        links = np.column_stack([a // 3, b // 3 + turned])
+        ways = connected(np.concatenate([links, (links + count) % (2 * count)]), 2 * count)
+        signs, shells = (
+            np.where(ways[:count] < ways[count:], 1, -1),
+            np.minimum(*ways.reshape(2, -1)),
+        )
+        parts = signs * determinant(self.points[self.triangles] - self.points.mean(axis=0)) / 6
+        return float(abs(np.bincount(shells, parts)).sum())
+
+
+def _solids(path: Path, data: bytes) -> list[tuple[str, Floats]]:
+    size = 84 + _RECORD.itemsize * int.from_bytes(data[80:84], "little")
+    is_text = (
+        data.lstrip(b"\xef\xbb\xbf \r\n\t")[:5].lower() == b"solid" and b"\0" not in data[:200]
+    )
+    if not is_text:
+        if len(data) < size:
+            raise cut_short(path)
+        return [("", np.frombuffer(data[84:size], _RECORD)["corners"].astype(float))]
+    *parts, rest = re.split(rb"(?i)end ?solid[^\r\n]*", data)
+    if not parts or rest.strip(b" \r\n\t\0\x1a"):
+        raise cut_short(path)
+    found = []
+    for part in parts:
+        name = re.search(rb"(?i)solid([^\r\n]*)", part)
+        rows = re.findall(rb"(?i)vertex\s+(\S+)\s+(\S+)\s+(\S+)", part.replace(b",", b"."))
+        try:
+            corners = np.array(rows, dtype=float).reshape(-1, 3, 3)
+        except ValueError:
+            raise cut_short(path) from None
+        found.append((name[1].decode(errors="replace").strip() if name else "", corners))
+    return found
+
+
+def check_closed(path: Path, surface: Surface) -> None:
+    sides = np.sort(surface.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2))
+    edges, counts = np.unique(sides, axis=0, return_counts=True)
+    for k in np.flatnonzero(counts != 2):
+        place = ", ".join(f"{x:.6g}" for x in surface.points[edges[k]].mean(axis=0))
+        fault = "is open" if counts[k] == 1 else "has faces that branch"
+        raise InputError(
+            f"{path}: {fault} at ({place}). The surface must close the fluid, ports included, and "
+            "have no faces inside it."
+        )
+
+
+def stl_cells(path: Path, surface: Surface) -> Cells:
+    """For an isolated process. The file's long thin triangles would make poor cells."""
+    import gmsh
+
+    from microfem.geometry.volumes.meshing import fill, forget_mesh, set_options
+
+    model, mesh = gmsh.model, gmsh.model.mesh
+    forget_mesh()
+    for k in range(len(surface.names)):
+        model.addDiscreteEntity(2, k + 1)
+    mesh.addNodes(2, 1, 1 + np.arange(len(surface.points)), surface.points.ravel())
+    for k in range(len(surface.names)):
+        own = np.flatnonzero(surface.owners == k)
+        mesh.addElementsByType(k + 1, 2, own + 1, surface.triangles[own].ravel() + 1)
+    mesh.classifySurfaces(np.radians(30), True, True, np.radians(30))
+    faces = [tag for _, tag in model.getEntities(2)]
+    firsts = np.array([mesh.getElementsByType(2, tag)[0][0] for tag in faces], dtype=int) - 1
+    mesh.createGeometry()
+    sides = surface.triangles[:, [[0, 1], [1, 2]]].reshape(-1, 2)
+    shells = connected(sides, len(surface.points))[surface.triangles[firsts, 0]]
+    for shell in np.unique(shells):
+        model.geo.addVolume([model.geo.addSurfaceLoop(np.array(faces)[shells == shell].tolist())])
+    model.geo.synchronize()
+    for group in surface.groups:
+        members = np.array(faces)[surface.owners[firsts] == group.number - 1]
+        model.addPhysicalGroup(2, members.tolist(), group.number, group.name)
+    set_options(MinimumCurveNodes=3)
+    volume = surface.volume()
+    return fill(
+        path, 3 * volume / float(np.linalg.norm(surface.areas, axis=1).sum()), volume, order=2
+    )

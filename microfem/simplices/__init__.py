@@ -1,0 +1,1 @@
+"""Triangles and tetrahedra as arrays: their shared faces, and polynomials on them."""
