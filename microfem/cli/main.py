@@ -52,18 +52,32 @@ def _parser() -> argparse.ArgumentParser:
         "kind",
         metavar="KIND",
         help="channel, s_cell, outline, network, tree, manifold, serpentine, pillar_array, "
-        "revolved or stenosis",
+        "revolved, stenosis or file",
     )
+    inspect = command("inspect", "list a drawing's devices and ports, and start a case for one")
+    _add_inspect_options(inspect)
     verify = command("verify", "solve exact and published cases, and print their table")
     verify.add_argument("--all", action="store_true", help="add the slow cases")
     verify.add_argument("--only", metavar="TEXT", help="just the cases with this in their name")
     doctor = command("doctor", "check the installation, and say what to fix")
-    for each in (parser, run, new, verify, doctor):
+    for each in (parser, run, new, inspect, verify, doctor):
         default = False if each is parser else argparse.SUPPRESS
         each.add_argument(
             "--verbose", action="store_true", default=default, help="show progress and tracebacks"
         )
     return parser
+
+
+def _add_inspect_options(inspect: argparse.ArgumentParser) -> None:
+    add = inspect.add_argument
+    add("drawing", type=Path, nargs="+", metavar="DRAWING", help="or a solid, or a mesh")
+    add("--out", type=Path, default=Path(), metavar="DIR", help="for the picture and the case")
+    add("--device", type=int, default=1, metavar="N", help="the one to start a case for")
+    add("--unit", help="of the file's coordinates, whatever it says")
+    for name, purpose in (("--layers", "that are fluid"), ("--subtract", "to cut out of it")):
+        add(name, nargs="+", action="extend", default=[], metavar="LAYER", help=purpose)
+    add("--cell", metavar="NAME", help="of a GDSII or OASIS file")
+    add("--strokes", action="store_true", help="take an SVG's lines for channels")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

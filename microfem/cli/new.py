@@ -9,9 +9,8 @@ from microfem.cli.main import DONE
 from microfem.errors import InputError
 
 
-def template(kind: str) -> str:
-    folder = files("microfem.cli") / "templates"
-    return "\n".join((folder / f"{name}.toml").read_text("utf-8") for name in (kind, "common"))
+def template(name: str) -> str:
+    return (files("microfem.cli") / "templates" / f"{name}.toml").read_text("utf-8")
 
 
 def command(arguments: argparse.Namespace) -> int:
@@ -19,5 +18,5 @@ def command(arguments: argparse.Namespace) -> int:
         kind = choose(arguments.kind, KINDS)
     except ValueError as error:
         raise InputError(f"KIND: {error}") from None
-    print(template(kind), end="")
+    print(template(kind), template("common"), sep="\n", end="")
     return DONE

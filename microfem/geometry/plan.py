@@ -91,16 +91,16 @@ class Plan:
     @cached_property
     def loops(self) -> list[Ints]:
         """The edges of each closed loop, in order."""
-        following, seen, loops = self.following.tolist(), set[int](), []
-        for edge in range(len(following)):
-            loop = []
-            while edge not in seen:
-                seen.add(edge)
-                loop.append(edge)
-                edge = following[edge]  # noqa: PLW2901
-            if loop:
-                loops.append(np.array(loop))
-        return loops
+        following, order, firsts = self.following.tolist(), list[int](), []
+        seen = [False] * len(following)
+        for first in range(len(following)):
+            if not seen[edge := first]:
+                firsts.append(len(order))
+            while not seen[edge]:
+                seen[edge] = True
+                order.append(edge)
+                edge = following[edge]
+        return np.split(np.array(order, dtype=int), firsts)[1:]
 
     def areas(self, origin: complex = 0) -> Floats:
         """That each edge sweeps out, seen from `origin`."""
@@ -190,10 +190,12 @@ class Plan:
         outer = [i for i in np.argsort(areas) if areas[i] > 0]
         faces = [[self.loops[i]] for i in outer]
         shells = [self.select(loops[0]) for loops in faces]
+        boxes = [(shell.starts.mean(), shell.lengths.sum()) for shell in shells[:-1]]
+        centres, reaches = np.array(boxes, dtype=complex).reshape(-1, 2).T
         for island in (self.loops[i] for i in np.flatnonzero(areas <= 0)):
             point = self.starts[island[0]]
-            around = (i for i, shell in enumerate(shells[:-1]) if shell.contains(point))
-            faces[next(around, -1)].append(island)
+            near = np.flatnonzero(abs(centres - point) < reaches.real / 2)
+            faces[next((i for i in near if shells[i].contains(point)), -1)].append(island)
         return faces
 
     @cached_property

@@ -26,11 +26,23 @@ class Spacing:
     growth: float
     corner_cuts: int
     """On the first level."""
+    sweep: float = np.radians(30)
+    """The most that a facet turns."""
+    grading: float = 0.6
+    """Growth of the cell size per unit of distance from a wall."""
+    neighbour: float = 2.0
+    """No facet is wanted longer than this many times the edge that it lies on."""
+    pinch: float = 0.6
+    """The share of a cell's angle that an arc may take up."""
 
 
 USUAL = Spacing(cell=0.5, margin=1.0, first_step=0.8, growth=1.6, corner_cuts=1)
 SPARE = Spacing(cell=1.0, margin=0.6, first_step=3.0, growth=8.0, corner_cuts=0)
 """Where MANY runs are MOSTLY the walls, junctions hold few losses and most of the cells."""
+CROWDED = Spacing(
+    1.5, 0.6, 3.0, 8.0, 0, sweep=np.radians(60), grading=1.5, neighbour=20.0, pinch=0.8
+)
+"""For thousands of pillars or chambers, where the usual cells would not fit in memory."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +53,14 @@ class Run:
     left: Ints
 
 
-def cut_runs(plan: Plan, walls: Mask, seams: Plan | None) -> tuple[Plan, list[Run], Spacing]:
+def cut_runs(
+    plan: Plan, walls: Mask, seams: Plan | None, *, crowded: bool
+) -> tuple[Plan, list[Run], Spacing]:
     """The plan with vertices along each run, the runs, and the spacing that suits it."""
     spans = list(_find(plan, walls, seams))
     straight = 2 * sum(end - start for *_, start, end, _ in spans)
     is_network = len(spans) >= MANY and straight > MOSTLY * plan.lengths[walls].sum()
-    spacing = SPARE if is_network else USUAL
+    spacing = CROWDED if crowded else SPARE if is_network else USUAL
     edges: list[Ints] = [np.zeros(0, dtype=int)]
     fractions: list[Floats] = [np.zeros(0)]
     runs, count = [], len(plan.vertices)

@@ -9,16 +9,14 @@ from microfem.arrays import Floats, Ints, Mask, as_xy, count_off, dot
 from microfem.errors import InputError
 from microfem.geometry.chip import Box, Chip
 from microfem.geometry.plan import Plan
-from microfem.mesh.runs import USUAL
+from microfem.mesh.runs import USUAL, Spacing
 
-LARGEST_SWEEP = np.radians(30)
-GRADING, PROBE_GRADING = 0.6, 0.4
-"""Growth of the cell size per unit of distance from a wall, and from a probe."""
+PROBE_GRADING = 0.4
+"""Growth of the cell size per unit of distance from a probe."""
+MANY_PILLARS = 400
 UNKNOWNS_PER_FACET = 80
 """About the least that a level with an error bar needs."""
 
-_NEIGHBOUR = 2.0
-"""No facet is wanted longer than this many times the edge that it lies on."""
 _DETOUR = 1.7
 """Two walls face each other if the way round is this many times the way across."""
 
@@ -36,6 +34,12 @@ def probe_cell_size(box: Box) -> float:
     return max(min(sides.real, sides.imag) / 6, max(sides.real, sides.imag) / 16, 0.1)
 
 
+def is_crowded(chip: Chip) -> bool:
+    """By how far the walls turn, which sets the number of cells where they are not straight."""
+    turning = abs(chip.plan.sweeps).sum() + abs(chip.plan.turns).sum()
+    return bool(turning > 2 * np.pi * MANY_PILLARS) and not chip.case.network
+
+
 def cut_seams(chip: Chip) -> Plan:
     """The edges of the regions in facets. New vertices follow the plan's."""
     if not chip.regions:
@@ -43,20 +47,21 @@ def cut_seams(chip: Chip) -> Plan:
     seams = chip.regions.seams
     depths = np.minimum(*(np.diff(chip.regions.beside(seams, side))[:, 0] for side in (1, -1)))
     pieces = np.maximum(
-        seams.lengths / np.minimum(USUAL.cell, 4 * depths), abs(seams.sweeps) / LARGEST_SWEEP
+        seams.lengths / np.minimum(USUAL.cell, 4 * depths), abs(seams.sweeps) / USUAL.sweep
     )
     return seams.divide_evenly(np.ceil(pieces - 1e-9).astype(int))[0] if len(pieces) else seams
 
 
-def cut_facets(chip: Chip, plan: Plan, fixed: Mask, per_width: float, most_unknowns: int) -> Facets:
-    """Cut every edge of `plan` that is not `fixed`. `per_width` is a cell's size over the gap."""
-    pieces, parents = plan.divide_arcs(LARGEST_SWEEP)
+def cut_facets(chip: Chip, plan: Plan, fixed: Mask, spacing: Spacing, most_unknowns: int) -> Facets:
+    """Cut every edge of `plan` that is not `fixed`."""
+    pieces, parents = plan.divide_arcs(USUAL.sweep)
     widths = np.full(len(parents), np.nan)
     _check_count(len(parents), most_unknowns, "")
     while True:
         fresh = np.flatnonzero(np.isnan(widths))
-        widths[fresh] = _widths(pieces, fresh, plan, parents, per_width)
-        sizes = _graded(pieces, _wanted(chip, pieces, per_width * widths, plan.lengths[parents]))
+        widths[fresh] = _widths(pieces, fresh, plan, parents, spacing.cell)
+        wanted = _wanted(chip, pieces, spacing, widths, plan.lengths[parents])
+        sizes = _graded(pieces, wanted, spacing.grading)
         too_long = (pieces.lengths > 0.7 * sizes) & ~fixed[parents]
         cells = np.where(fixed[parents], 0.5, pieces.lengths / sizes)
         place = chip.frame.place(pieces.starts[sizes.argmin()])
@@ -80,9 +85,11 @@ def _check_count(facets: float, most_unknowns: int, where: str) -> None:
         )
 
 
-def _wanted(chip: Chip, pieces: Plan, by_width: Floats, edge_lengths: Floats) -> Floats:
-    curved = pieces.lengths * LARGEST_SWEEP / np.maximum(abs(pieces.sweeps), 1e-12)
-    sizes = np.minimum.reduce([by_width, curved, _NEIGHBOUR * edge_lengths])
+def _wanted(
+    chip: Chip, pieces: Plan, spacing: Spacing, widths: Floats, edge_lengths: Floats
+) -> Floats:
+    curved = pieces.lengths * spacing.sweep / np.maximum(abs(pieces.sweeps), 1e-12)
+    sizes = np.minimum.reduce([spacing.cell * widths, curved, spacing.neighbour * edge_lengths])
     middles = shapely.points(as_xy(pieces.points(0.5)))
     for box in chip.probes.values():
         near = probe_cell_size(box) + PROBE_GRADING * shapely.distance(middles, box.polygon)
@@ -122,10 +129,10 @@ def _way_round(pieces: Plan, i: Ints, j: Ints, t: Floats) -> Floats:
     return np.where(loop_of[i] == loop_of[j], np.minimum(way, perimeters - way), np.inf)
 
 
-def _graded(pieces: Plan, sizes: Floats) -> Floats:
-    """The largest sizes, up to those given, that grow no faster than GRADING along the boundary."""
+def _graded(pieces: Plan, sizes: Floats, grading: float) -> Floats:
+    """The largest sizes, up to those given, that grow no faster than `grading` along a wall."""
     after = pieces.following
-    allowance = GRADING * (pieces.lengths + pieces.lengths[after]) / 2
+    allowance = grading * (pieces.lengths + pieces.lengths[after]) / 2
     while True:
         lowered = np.minimum(sizes, sizes[after] + allowance)
         lowered[after] = np.minimum(lowered[after], sizes + allowance)

@@ -16,6 +16,7 @@ from microfem.mesh.base import BaseMesh, base_mesh
 from microfem.mesh.curved import CurvedMesh
 from microfem.mesh.filled import Filled
 from microfem.mesh.grading import Grading, graded
+from microfem.mesh.runs import CROWDED
 from microfem.mesh.solids import Solid
 from microfem.models.motions import turns_about_x
 from microfem.models.space import Space
@@ -94,7 +95,7 @@ def _plane(model: str, body: Body, base: BaseMesh, number: int) -> Space:
     elif model == "section":
         breadth = 1 / body.size[2] if case.is_plane else 1
         view = Section(1 if case.is_parallel else 3, body.size[0] / body.length, breadth)
-    cut = graded(base, Grading(number, base.corner_cuts + number, math.inf))
+    cut = graded(base, Grading(number, base.spacing.corner_cuts + number, math.inf))
     return Space(body, CurvedMesh.of(base, cut, 4), view)
 
 
@@ -102,17 +103,29 @@ def _layered(body: Body, base: BaseMesh, number: int) -> Space:
     chip = body.chip
     typical = 2 * chip.plan.area / float(chip.plan.lengths.sum())
     width = min(base.narrow_width, typical, *map(chip.port_width, body.openings))
-    # In a deep channel, the modes must resolve layers of its width on the floor and the lid.
-    count = 1 + int(1.3 * math.sqrt(chip.depth / width))
-    for _ in range(number):
-        count += 1 + count // 4
+    count, share = _modes_and_layer(number, chip.depth / width, crowded=base.spacing == CROWDED)
     slip = (chip.case.condition(FLOOR).slip_length or 0) / body.length
-    degree = min(2 + number, 6)
-    layer = min(chip.depth, width) * 0.4 * 0.75**number
+    degree, layer = min(2 + number, 6), share * min(chip.depth, width)
     mesh = CurvedMesh.of(
-        base, graded(base, Grading(2 + number - degree, base.corner_cuts + number, layer)), degree
+        base,
+        graded(base, Grading(2 + number - degree, base.spacing.corner_cuts + number, layer)),
+        degree,
     )
     return Space(body, mesh, Layered(6, chip.depth, modes=DepthModes(count, chip.depth, slip)))
+
+
+def _modes_and_layer(number: int, aspect: float, *, crowded: bool) -> tuple[int, float]:
+    """The layer is a share of the depth or the width, whichever is less."""
+    # In a deep channel, the modes must resolve layers of its width on the floor and the lid.
+    count = 1 + int(1.3 * math.sqrt(aspect))
+    if crowded and number < 2:
+        # Memory grows as the square of the modes. With these, the coarse cells hold most of the
+        # error, so the second level can do without more.
+        enough = 2 + int(0.5 * math.sqrt(aspect))
+        return enough if number else min(count, enough), 0.7 - 0.1 * number
+    for _ in range(number - crowded):
+        count += 1 + count // 4
+    return count + (crowded and aspect < 1), 0.4 * 0.75**number
 
 
 def _volume(body: Body, solid: Solid | Filled, number: int) -> Space:

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 
+from microfem.arrays import Floats
 from microfem.errors import LimitError, SolveError
 from microfem.metrics.ducts import Developed
 from microfem.metrics.measure import Measurement
 from microfem.metrics.networks import conductance
 from microfem.metrics.readings import Key
+from microfem.metrics.splits import OUTLET_CV, Split
 from microfem.metrics.validity import TRY_UNSTEADY
 from microfem.models.conductance import has_conductance, port_conductance
 from microfem.models.drives import Drives
@@ -40,6 +42,7 @@ class Refinement:
         self._divergences: list[float] = []
         self.conductance: tuple[Measurement, dict[Key, float]] = Measurement({}, ()), {}
         """The latest matrix, with its errors."""
+        self._split: Split | None = None
         self.solves = self.krylov_iterations = 0
         self.unused_options: list[str] = []
 
@@ -124,6 +127,15 @@ class Refinement:
             )
             found = Measurement(readings, ())
             self.conductance = found, found.errors(self.conductance[0])
+            self._judge_split(self._solver.best, matrix)
+
+    def _judge_split(self, best: Solution, matrix: Floats) -> None:
+        before, case = self._split, self._case
+        if case.time or case.is_stirred or self._drives.tubing.ports:
+            return
+        self._split = Split.of(best.measurement.readings, list(case.ports), matrix)
+        if before and self._split and OUTLET_CV in best.errors and not best.flow.inertia:
+            best.errors[OUTLET_CV] -= self._split.relief(before)
 
     def _wants_conductance(self, level: Level) -> bool:
         """By default, not where it takes a factorisation of its own or many iterative solves."""

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import shapely
@@ -13,11 +14,12 @@ from microfem.case.files import File
 from microfem.case.shapes import unit_length
 from microfem.errors import InputError
 from microfem.geometry.drawings.choosing import choose_piece
+from microfem.geometry.drawings.layers import Reading, candidate_layers, loose_ends, main_device
 from microfem.geometry.drawings.measures import middles, polygons_of, sizes, widths
-from microfem.geometry.drawings.nesting import Pieces, pieces_of, united
+from microfem.geometry.drawings.nesting import Pieces
 from microfem.geometry.drawings.reading import check_readable, named_layers, read_sheet
 from microfem.geometry.drawings.scale import Scale
-from microfem.geometry.drawings.shapes import Findings, shapes_of
+from microfem.geometry.drawings.shapes import Findings
 from microfem.geometry.drawings.sheet import Repair, Sheet
 from microfem.geometry.drawings.sketching import sketch_of
 from microfem.geometry.drawings.slivers import Cracks, without_slivers
@@ -25,32 +27,6 @@ from microfem.geometry.sketch import Sketch
 
 GAP_SHARE = 0.05
 """Of the width of the outline that it is in: the widest gap that is closed unasked."""
-
-
-@dataclass(frozen=True)
-class Reading:
-    """Some layers of a sheet, taken together."""
-
-    layers: Sequence[str]
-    pieces: Pieces
-    findings: Findings
-
-    @classmethod
-    def of(cls, sheet: Sheet, layers: Sequence[str], cracks: Cracks) -> "Reading":
-        findings = Findings([each for layer, each in sheet.repairs if layer in layers])
-        figures = [figure for figure in sheet.figures if figure.layer in layers]
-        pieces = pieces_of(shapes_of(figures, cracks.given, findings), cracks, findings)
-        return cls(layers, pieces, findings)
-
-    @property
-    def devices(self) -> np.ndarray:
-        return np.asarray(self.pieces.polygons[self.pieces.devices])
-
-
-def main_device(readings: Sequence[Reading]) -> shapely.Polygon | None:
-    """The one with the most wall."""
-    devices = np.concatenate([np.zeros(0, dtype=object), *(each.devices for each in readings)])
-    return devices[shapely.length(devices).argmax()] if len(devices) else None
 
 
 def drawing_sketch(case: Case) -> Sketch:
@@ -69,14 +45,11 @@ def drawing_sketch(case: Case) -> Sketch:
     if cut:
         check_readable(sheet, cut)
         cutter = Reading.of(sheet, cut, cracks)
-        solid = cutter.pieces.polygons[cutter.pieces.devices | cutter.pieces.frames]
-        for each in readings:
-            each.findings.gaps.extend(cutter.findings.gaps)
-        readings = [replace(each, pieces=each.pieces.without(solid)) for each in readings]
+        readings = [each.without(cutter) for each in readings]
     if isinstance(file.depth, dict):
         regions = [shapely.union_all(each.devices) for each in readings]
         depths = list(zip(regions, file.depth.values(), strict=True))
-        reading = _joined(readings, cracks)
+        reading = Reading.joined(readings, cracks)
     else:
         reading = _the_one(case, readings, scale, sheet)
     check_readable(sheet, reading.layers)
@@ -84,7 +57,7 @@ def drawing_sketch(case: Case) -> Sketch:
     try:
         chosen = choose_piece(case, pieces, scale)
     except InputError as error:
-        raise InputError(f"{error}{_loose_ends(findings.ends, scale)}") from None
+        raise InputError(f"{error}{loose_ends(findings.ends, scale)}") from None
     drawn = pieces.polygons[chosen]
     _judge_gaps(drawn, findings, cracks.given, scale)
     parts = Pieces.apart(polygons_of(without_slivers(drawn, findings)))
@@ -96,28 +69,9 @@ def drawing_sketch(case: Case) -> Sketch:
 
 
 def _groups(file: File, sheet: Sheet, cut: list[str]) -> list[list[str]]:
-    """The layers to read together. With none named, each is a candidate by itself."""
     if isinstance(file.depth, dict):
         return [named_layers(sheet, [name], "depth") for name in file.depth]
-    if file.layers:
-        return [named_layers(sheet, file.layers, "layers")]
-    drawn = [
-        name for name, count in sheet.layers.items() if count and name not in (*cut, *sheet.hidden)
-    ]
-    if len(file.path) > 1 and len({name.partition(":")[0] for name in drawn}) == len(drawn):
-        return [drawn]
-    return [[name] for name in drawn]
-
-
-def _joined(readings: Sequence[Reading], cracks: Cracks) -> Reading:
-    findings = Findings()
-    for each in readings:
-        for key in ("repairs", "gaps", "lines", "ends"):
-            getattr(findings, key).extend(getattr(each.findings, key))
-    whole = united(np.concatenate([each.devices for each in readings]), cracks, findings)
-    return Reading(
-        [name for each in readings for name in each.layers], Pieces.apart(whole), findings
-    )
+    return candidate_layers(sheet, file.layers or (), cut, len(file.path))
 
 
 def _the_one(case: Case, readings: Sequence[Reading], scale: Scale, sheet: Sheet) -> Reading:
@@ -139,24 +93,14 @@ def _the_one(case: Case, readings: Sequence[Reading], scale: Scale, sheet: Sheet
         fault = f"layers {', '.join(repr(r.layers[0]) for r, _ in found)} each have a device there"
     elif found:
         reading, fluid = found[0]
-        inner = shapely.buffer(shapely.Polygon(fluid.exterior), -1e-3 * float(widths(fluid)))
-        rivals = [
-            each.layers[0]
-            for each in readings
-            if each is not reading
-            and (
-                shapely.intersects(
-                    inner, [*shapely.boundary(each.pieces.polygons), *each.findings.lines]
-                ).any()
-                or shapely.touches(fluid, each.devices).any()
-            )
-        ]
+        rivals = [each.layers[0] for each in readings if each is not reading and each.meets(fluid)]
         if not rivals:
             return reading
         fault = f"shapes on {', '.join(map(repr, rivals))} meet the device on '{reading.layers[0]}'"
     raise InputError(
         f"geometry.layers: is missing, and {fault}. List the fluid's layers there, and any that "
-        f"are cut out of it in geometry.subtract. The layers are: {', '.join(list(sheet.layers)[:30])}."
+        "are cut out of it in geometry.subtract. The layers are: "
+        f"{', '.join(list(sheet.layers)[:30])}."
     )
 
 
@@ -169,15 +113,10 @@ def _nothing_closed(
     is_svg = file.paths[0].suffix.lower() == ".svg"
     return InputError(
         f"geometry.path: {file.path[0]} has no closed outline on its layers "
-        f"({', '.join(layers[:30]) or 'none'}).{_loose_ends(ends, scale)}"
+        f"({', '.join(layers[:30]) or 'none'}).{loose_ends(ends, scale)}"
         + " If an outline is spread over several layers, list them." * (len(readings) > 1)
         + " If its lines are the channels, set geometry.strokes = true." * is_svg
     )
-
-
-def _loose_ends(ends: Sequence[complex], scale: Scale) -> str:
-    places = ", ".join(map(scale.spot, ends[:4])) + f" and {len(ends) - 4:,} more" * (len(ends) > 4)
-    return f" Lines end at a gap too wide to close at {places}." * bool(ends)
 
 
 def _judge_gaps(
@@ -205,22 +144,18 @@ def _on(fluid: shapely.Polygon, repairs: Sequence[Repair]) -> list[Repair]:
     shell = shapely.Polygon(fluid.exterior)
     shapely.prepare(shell)
     places = shapely.points(as_xy(np.array([each.place for each in repairs], dtype=complex)))
-    reach = np.array([each.size for each in repairs]) / 4 + 1e-2 * float(widths(shell))
-    return [
-        each
-        for each, near in zip(repairs, shapely.dwithin(shell, places, reach), strict=True)
-        if near
-    ]
+    reach = np.minimum([each.size for each in repairs], widths(fluid)) + 1e-2 * widths(shell)
+    return list(compress(repairs, shapely.dwithin(shell, places, reach)))
 
 
 def _doubts(reading: Reading, chosen: int, sheet: Sheet, scale: Scale) -> list[str]:
     pieces, fluid = reading.pieces, reading.pieces.polygons[chosen]
     doubts = []
     if pieces.frames[chosen] or not pieces.devices[chosen]:
+        seems = "a frame round a device" if pieces.frames[chosen] else "an island in a device"
         doubts.append(
             f"The piece taken for the fluid, about {scale.spot(complex(middles(fluid)))}, looks "
-            f"like {'a frame round a device' if pieces.frames[chosen] else 'an island in a device'}. "
-            "Check it with microfem inspect."
+            f"like {seems}. Check it with microfem inspect."
         )
     others = int((pieces.devices | pieces.frames).sum()) - int(
         (pieces.devices | pieces.frames)[chosen]

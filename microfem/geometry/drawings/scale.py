@@ -47,9 +47,13 @@ class Scale:
         )
 
     @property
+    def unit(self) -> str | None:
+        """As a case gives it, if it has a name."""
+        return next((n for size, n in _NAMES.items() if math.isclose(size, self.metres)), None)
+
+    @property
     def name(self) -> str:
-        known = (name for size, name in _NAMES.items() if math.isclose(size, self.metres))
-        return next(known, f"units of {lab_text(self.metres, 'm')}")
+        return self.unit or f"units of {lab_text(self.metres, 'm')}"
 
     def implies(self, width: float, size: float) -> str:
         return (

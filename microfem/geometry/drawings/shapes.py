@@ -30,7 +30,8 @@ class Findings:
     """That meet nothing."""
 
     def note(self, what: str, geometries: np.ndarray) -> None:
-        rows = zip(sizes(geometries).tolist(), middles(geometries).tolist(), strict=True)
+        places = middles(shapely.point_on_surface(geometries))
+        rows = zip(sizes(geometries).tolist(), places.tolist(), strict=True)
         self.repairs += [Repair(what, size, place) for size, place in rows]
 
 
@@ -132,9 +133,17 @@ def _alike(lines: np.ndarray, others: np.ndarray, tolerances: Floats) -> np.ndar
     tree = shapely.STRtree(shapely.points(as_xy(middles(others))))
     pairs = tree.query(shapely.points(as_xy(middles(lines))), "dwithin", tolerances)
     pairs = pairs[:, (pairs[0] != pairs[1]) | (lines is not others)]
-    for measure in (
-        lambda a, b: abs(shapely.bounds(a) - shapely.bounds(b)).max(axis=1),
-        shapely.hausdorff_distance,
-    ):
+    for measure in (lambda a, b: abs(shapely.bounds(a) - shapely.bounds(b)).max(axis=1), _apart):
         pairs = pairs[:, measure(lines[pairs[0]], others[pairs[1]]) <= tolerances[pairs[0]]]
     return np.asarray(pairs)
+
+
+def _apart(one: np.ndarray, other: np.ndarray) -> Floats:
+    """Hausdorff's distance, from a sample of each line's points to keep the time linear."""
+    found = np.zeros(len(one))
+    for a, b in ((one, other), (other, one)):
+        xy, owners = shapely.get_coordinates(a, return_index=True)
+        chosen = np.arange(len(xy)) % (shapely.get_num_coordinates(a)[owners] // 24 + 1) == 0
+        xy, owners = xy[chosen], owners[chosen]
+        np.maximum.at(found, owners, shapely.distance(shapely.points(xy), b[owners]))
+    return found

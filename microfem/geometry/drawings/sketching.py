@@ -92,9 +92,15 @@ def repair_warnings(repairs: Sequence[Repair], scale: Scale) -> list[str]:
         kinds.setdefault(re.sub(r"[\d,]+ shapes", "overlapping shapes", repair.what), []).append(
             repair
         )
+
+    def where(repair: Repair) -> str:
+        return (
+            f"{scale.length(repair.size)} " * bool(repair.size) + f"at {scale.spot(repair.place)}"
+        )
+
     return [
         f"In the drawing, {what}{f' {len(found):,} times' * (len(found) > 1)}: "
-        + "; ".join(f"{scale.length(each.size)} at {scale.spot(each.place)}" for each in found[:3])
+        + "; ".join(map(where, found[:3]))
         + ("; see geometry.repairs in results.json." if len(found) > 3 else ".")
         for what, found in kinds.items()
     ]

@@ -54,12 +54,13 @@ def doubled(name: str, other: str) -> InputError:
     )
 
 
+def may_be_port(group: Group, share: float) -> bool:
+    """By its name, and its `share` of the boundary."""
+    return 0 < share < 0.1 and not _WALL_WORDS.search(group.name)
+
+
 def unused_warnings(sizes: dict[Group, float], whole: float) -> list[str]:
-    """A group that is a small part of the `whole` boundary may be a port that the case forgot."""
-    idle = [
-        str(group)
-        for group, size in sizes.items()
-        if 0 < size < whole / 10 and not _WALL_WORDS.search(group.name)
-    ]
+    """Of groups that may be ports that the case forgot."""
+    idle = [str(group) for group, size in sizes.items() if may_be_port(group, size / whole)]
     warning = f"These groups are not in [boundary], so they are walls: {', '.join(idle[:10])}."
     return [warning] * bool(idle)

@@ -1,6 +1,7 @@
 """From a case that names a solid or a mesh to its body."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -37,9 +38,11 @@ def volume_body(case: Case) -> Body:
     """A chip is solved from its plan, at a small part of the cost."""
     file = case.geometry
     assert isinstance(file, File)
-    source = Source(file, max(case.solver.time_limit, LEAST_PATIENCE))
+    unit = unit_length(file.unit or "um")
+    parameters = {n: parameter_value(v, unit) for n, v in (file.parameters or {}).items()}
+    source = Source(file.paths[0], parameters, max(case.solver.time_limit, LEAST_PATIENCE))
     shell = source.shell()
-    if shell and (sketch := prism_sketch(case, file, shell, source.stated, source.read)):
+    if shell and (sketch := prism_sketch(case, file, shell.scaled(1 / source.read), source.stated)):
         return plan_body(case, replace(sketch, warnings=[*source.notes, *sketch.warnings]))
     return solid_body(case, source.cells(), source.stated, source.read)
 
@@ -47,14 +50,12 @@ def volume_body(case: Case) -> Body:
 class Source:
     """`stated` is the file's unit, and its coordinates are `read` times as large in Gmsh."""
 
-    def __init__(self, file: File, seconds: float) -> None:
-        self._path, self._seconds = file.paths[0], seconds
+    def __init__(self, path: Path, parameters: Mapping[str, float], seconds: float) -> None:
+        self._path, self._parameters, self._seconds = path, parameters, seconds
         self._suffix, data = self._path.suffix.lower(), read_bytes(self._path)
         _check_whole(self._path, data)
         self.stated = _stated_unit(self._suffix, data)
         self.read, self.notes = self.stated / 1e-3 if self.stated else 1.0, list[str]()
-        unit = unit_length(file.unit or "um")
-        self._parameters = {n: parameter_value(v, unit) for n, v in (file.parameters or {}).items()}
         self._surface = Surface.read(self._path) if self._suffix == ".stl" else None
         self._mesh = (
             isolated(read_msh, self._path, seconds=seconds) if self._suffix == ".msh" else None

@@ -28,6 +28,19 @@ class Shell:
     borders: dict[Group, Floats]
     """The edge of each group, indexed by segment, end and axis. In a plan, the group itself."""
 
+    def scaled(self, factor: float) -> "Shell":
+        flats = {
+            z * factor: shapely.transform(flat, lambda xy: xy * factor)
+            for z, flat in self.flats.items()
+        }
+        return Shell(flats, {group: border * factor for group, border in self.borders.items()})
+
+    @property
+    def levels(self) -> tuple[float, shapely.Geometry, dict[float, shapely.Geometry]]:
+        """The floor's z, the floor, and the lids."""
+        floor = min(self.flats)
+        return floor, self.flats[floor], {z: flat for z, flat in self.flats.items() if z > floor}
+
 
 @dataclass(frozen=True)
 class Cells:

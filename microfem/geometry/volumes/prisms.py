@@ -23,31 +23,26 @@ from microfem.geometry.volumes.groups import doubled, matched, unused_warnings
 from microfem.geometry.volumes.parts import Shell
 
 
-def prism_sketch(
-    case: Case, file: File, shell: Shell, stated: float | None, read: float
-) -> Sketch | None:
-    """None if it is no chip, or has a boundary that is no whole side.
+def is_chip(shell: Shell) -> bool:
+    """Whether it has no overhang and no raised floor."""
+    _, plan, lids = shell.levels
+    return not lids or math.isclose(sum(lid.area for lid in lids.values()), plan.area, rel_tol=1e-5)
 
-    The shell's coordinates are `read` times the file's.
-    """
-    flats = {
-        z / read: shapely.transform(flat, lambda xy: xy / read) for z, flat in shell.flats.items()
-    }
-    floor, findings = min(flats), Findings()
-    plan, lids = flats[floor], {z: flat for z, flat in flats.items() if z > floor}
+
+def prism_sketch(case: Case, file: File, shell: Shell, stated: float | None) -> Sketch | None:
+    """None if it is no chip, or has a boundary that is no whole side."""
+    (floor, plan, lids), flats, findings = shell.levels, shell.flats, Findings()
     if bool(lids) == bool(file.depth):
         raise InputError(
             "geometry.depth: is set by the solid itself. Remove it."
             if lids
             else 'geometry.depth: is missing. The file is a flat plan: give one, such as "50 um".'
         )
-    if lids and not math.isclose(sum(lid.area for lid in lids.values()), plan.area, rel_tol=1e-5):
+    if not is_chip(shell):
         return None
     scale = Scale.of(file.unit, stated, float(widths(plan)), float(sizes(plan)))
     groups = matched(case, shell.borders, (FLOOR, LID))
-    sides = {
-        name: _side(shell.borders[group] / read, floor, lids) for name, group in groups.items()
-    }
+    sides = {name: side_of(shell.borders[group], floor, lids) for name, group in groups.items()}
     spots = [
         np.divide(b.at, scale.metres) for b in case.boundaries.values() if b.at and not b.diameter
     ]
@@ -60,9 +55,7 @@ def prism_sketch(
     depths = [(lid, (z - floor) * scale.metres) for z, lid in lids.items()] or [(fluid, file.depth)]
     sketch = sketch_of(fluid, depths, scale, findings.repairs, sides)
     idle = {
-        g: _side(b / read, floor, lids)
-        for g, b in shell.borders.items()
-        if g not in groups.values()
+        g: side_of(b, floor, lids) for g, b in shell.borders.items() if g not in groups.values()
     }
     lengths = {
         group: side.length
@@ -78,7 +71,7 @@ def prism_sketch(
     return replace(sketch, floor=floor * scale.metres, warnings=warnings)
 
 
-def _side(border: Floats, floor: float, lids: dict[float, shapely.Geometry]) -> shapely.Geometry:
+def side_of(border: Floats, floor: float, lids: dict[float, shapely.Geometry]) -> shapely.Geometry:
     """A group's line in the plan, or None unless it stands from the floor to the lid."""
     if not len(border):
         return None

@@ -16,7 +16,7 @@ from microfem.geometry.frame import Frame
 from microfem.geometry.pieces import connected
 from microfem.geometry.plan import Plan
 from microfem.geometry.volumes.faces import named_facets, opening_of
-from microfem.geometry.volumes.parts import Cells
+from microfem.geometry.volumes.parts import Cells, Group
 from microfem.geometry.volumes.skin import Skin
 from microfem.simplices.keys import find, keys
 from microfem.simplices.piecewise import Piecewise, faces, lagrange, quadrature
@@ -50,14 +50,11 @@ class SolidBody(Body):
 def solid_body(case: Case, cells: Cells, stated: float | None, read: float) -> SolidBody:
     """The cells' coordinates are `read` times the file's."""
     _check_case(case)
-    basis = lagrange(cells.order, 3).tabulate(0, cells.reference)[0, ..., 0]
-    geometry = Piecewise(cells.order, np.linalg.inv(basis) @ cells.nodes / read)
-    used, vertices = np.unique(cells.vertices, return_inverse=True)
-    skin, volumes = Skin.of(vertices.reshape(-1, 4), geometry), _volumes(geometry)
+    skin, volumes, members = surface_of(cells, read)
+    geometry = skin.geometry
     low, high = geometry.nodal.min(axis=(0, 1)), geometry.nodal.max(axis=(0, 1))
     width = float(4 * volumes.sum() / skin.areas.sum())
     scale = Scale.of(getattr(case.geometry, "unit", None), stated, width, math.dist(low, high))
-    members = {group: find(used[skin.facets], each) for group, each in cells.groups.items()}
     warnings = [*cells.notes, *_shape_warnings(case, cells, skin, float(volumes.sum()) * read**3)]
     names, tags = named_facets(case, skin, members, scale, warnings)
     ports = {name: tags == names.index(name) for name in case.ports}
@@ -88,6 +85,16 @@ def solid_body(case: Case, cells: Cells, stated: float | None, read: float) -> S
         tags=tags[find(skin.facets, scaled.facets)],
         is_fixed=cells.volume is None,
     )
+
+
+def surface_of(cells: Cells, read: float) -> tuple[Skin, Floats, dict[Group, Ints]]:
+    """In the file's unit: the skin, the cells' volumes, and each group's facets, or -1 for none."""
+    basis = lagrange(cells.order, 3).tabulate(0, cells.reference)[0, ..., 0]
+    geometry = Piecewise(cells.order, np.linalg.inv(basis) @ cells.nodes / read)
+    used, vertices = np.unique(cells.vertices, return_inverse=True)
+    skin = Skin.of(vertices.reshape(-1, 4), geometry)
+    members = {group: find(used[skin.facets], each) for group, each in cells.groups.items()}
+    return skin, _volumes(geometry), members
 
 
 def _check_case(case: Case) -> None:

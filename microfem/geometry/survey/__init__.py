@@ -1,0 +1,1 @@
+"""What a file seems to hold, before any case says what to do with it."""

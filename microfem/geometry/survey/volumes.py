@@ -1,0 +1,100 @@
+"""Surveying a solid or a mesh: its size, its groups, and the faces that may be ports."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from microfem.arrays import Mask
+from microfem.geometry.drawings.measures import middles, polygons_of, sizes, widths
+from microfem.geometry.drawings.shapes import Findings
+from microfem.geometry.drawings.slivers import Cracks
+from microfem.geometry.survey.drawings import listed, plan_device
+from microfem.geometry.survey.findings import Device, LikelyPort, Request, Survey
+from microfem.geometry.volumes.groups import may_be_port
+from microfem.geometry.volumes.importing import Source
+from microfem.geometry.volumes.parts import Group, Shell
+from microfem.geometry.volumes.prisms import is_chip, side_of
+from microfem.geometry.volumes.skin import Skin
+from microfem.geometry.volumes.solid import surface_of
+
+PATIENCE = 300.0
+"""Seconds."""
+
+
+def survey_volume(request: Request) -> Survey:
+    source = Source(request.paths[0], {}, PATIENCE)
+    shell = source.shell()
+    if shell and is_chip(shell):
+        return _chip(request, source, shell.scaled(1 / source.read))
+    cells = source.cells()
+    skin, volumes, members = surface_of(cells, source.read)
+    size = np.ptp(skin.geometry.nodal, axis=(0, 1))
+    width = float(4 * volumes.sum() / skin.areas.sum())
+    numbers = np.arange(len(skin.facets))
+    faces = {g: np.isin(numbers, own) for g, own in members.items() if (own >= 0).all()}
+    ports = [
+        _face(skin, face, group)
+        for group, face in faces.items()
+        if may_be_port(group, float(skin.areas[face].sum() / skin.areas.sum()))
+    ] or sorted((_face(skin, face) for face in _ends(skin)), key=lambda port: port.at)
+    first, second = sorted(np.argsort(-size)[:2].tolist())
+    corners = skin.at(np.array([[0.0, 0], [1, 0], [0, 1]]))[0][..., [first, second]]
+    shadow = shapely.union_all(polygons_of(shapely.polygons(corners)), grid_size=1e-6 * width)
+    return Survey(
+        request,
+        source.stated,
+        request.scale(source.stated, width, math.hypot(*size)),
+        [Device(1, shadow, tuple(size.tolist()), width, ports)],
+        groups=list(members),
+        notes=cells.notes,
+        axes=(first, second),
+    )
+
+
+def _chip(request: Request, source: Source, shell: Shell) -> Survey:
+    floor, plan, lids = shell.levels
+    pieces = polygons_of(Cracks(None, None).closed(plan, Findings()))
+    sides = {group: side_of(border, floor, lids) for group, border in shell.borders.items()}
+    devices = []
+    for number, k in listed(pieces, request.device).items():
+        device = plan_device(number, pieces[k])
+        named = [
+            LikelyPort("group", (at.real, at.imag), side.length, group)
+            for group, side in sides.items()
+            if side and side.distance(pieces[k]) < device.width / 100
+            if may_be_port(group, side.length / pieces[k].length / 5)
+            for at in [complex(middles(side))]
+        ]
+        devices.append(
+            replace(
+                device,
+                size=(*device.size, max(lids) - floor) if lids else device.size,
+                ports=named or device.ports,
+                inside=device.inside if len(pieces) > 1 else None,
+            )
+        )
+    scale = request.scale(source.stated, float(widths(plan)), float(sizes(plan)))
+    rest = list(shapely.boundary(pieces))
+    return Survey(request, source.stated, scale, devices, (), list(sides), rest, source.notes)
+
+
+def _ends(skin: Skin) -> list[Mask]:
+    """Flat, compact sides from which the walls run straight back."""
+    sides, found = skin.sides[skin.neighbours], []
+    vectors = skin.samples[1].sum(axis=1)
+    areas = np.bincount(skin.sides, skin.areas)
+    for side in np.flatnonzero(areas < skin.areas.sum() / 6):
+        face, rim = skin.sides == side, (sides == side).sum(axis=1) == 1
+        is_flat = np.linalg.norm(vectors[face].sum(axis=0)) > 0.999 * areas[side]
+        others = np.unique(sides[rim][sides[rim] != side])
+        if is_flat and rim.any() and skin.angles[rim].max() < 135:
+            found += [face] * bool(areas[side] <= areas[others].min())
+    return found
+
+
+def _face(skin: Skin, face: Mask, group: Group | None = None) -> LikelyPort:
+    centre = np.average(skin.samples[0][face].mean(axis=1), axis=0, weights=skin.areas[face])
+    width = math.sqrt(skin.areas[face].sum())
+    return LikelyPort("group" if group else "face", tuple(centre.tolist()), width, group)
