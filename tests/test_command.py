@@ -9,10 +9,13 @@ import microfem as mf
 from microfem.case.kinds import KINDS
 from microfem.cli.progress import Progress
 from tests.commands import DUCT, ROOT, microfem, python, saved, write
+from tests.drawings import dxf, outline
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_starter_case_solves_without_a_warning(kind):
+    with dxf("mask.dxf") as space:
+        outline(space, [(300, -100), (4000, -100), (4000, 100), (300, 100, 6.16)])
     result = mf.solve(mf.load(write(microfem("new", kind).stdout), {"solver.tolerance": "3 %"}))
     assert (result.case.geometry.kind, result.converged, result.warnings) == (kind, True, [])
 

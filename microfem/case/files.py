@@ -99,6 +99,7 @@ class File(Planar):
 
     @model_validator(mode="after")
     def _unit_needs_a_file(self, _: ValidationInfo) -> Self:
+        """Lifts the rule of other shapes: here the unit says how to read the drawing too."""
         return self
 
     @model_validator(mode="after")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from microfem.geometry.drawings.measures import middles, sizes
+from microfem.geometry.drawings.measures import sizes
 from microfem.geometry.survey.findings import Device, Survey
 
 _FLUID, _CHOSEN, _WALL, _REST, _PORT = "#c6dbef", "#6baed6", "#08306b", "#999999", "#b2182b"

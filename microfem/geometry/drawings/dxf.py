@@ -63,7 +63,7 @@ def _document(path: Path, data: bytes) -> Any:
     if b"SECTION" not in data:
         raise InputError(f"{path}: is not a DXF file. Export it again.")
     # Recovery would read half a drawing as if it were whole. Some programs leave out the EOF.
-    entities = re.search(rb"(?i)2\s*\x00?ENTITIES", data)
+    entities = re.search(rb"(?i)(2\s*|\x02\x00?)ENTITIES", data)
     if not entities or data.find(b"ENDSEC", entities.end()) < 0:
         raise cut_short(path)
     logging.getLogger("ezdxf").setLevel(logging.CRITICAL)
@@ -71,13 +71,22 @@ def _document(path: Path, data: bytes) -> Any:
         if data.startswith(b"AutoCAD Binary DXF"):
             return ezdxf.document.Drawing.load(binary_tags_loader(data))
         text = re.sub(rb"\r\n?", b"\n", data.removeprefix(codecs.BOM_UTF8)).lstrip(b"\n")
-        document, auditor = recover.read(io.BytesIO(text))
+        document, auditor = recover.read(io.BytesIO(_with_version(text)))
     except Exception as error:  # A damaged file makes ezdxf raise any kind.
         raise InputError(f"{path}: cannot be read as DXF ({error}). Export it again.") from None
     for fix in auditor.fixes:
         if fix.code == ezdxf.audit.AuditError.UNDEFINED_BLOCK:
             raise InputError(f"{path}: inserts a block that it lacks ({fix.message}). Bind it in.")
     return document
+
+
+def _with_version(text: bytes) -> bytes:
+    """Scripts write newer entities into a bare file, which ezdxf would take for version R12."""
+    if b"$ACADVER" in text or not re.search(rb"AcDb|LWPOLYLINE", text):
+        return text
+    unmarked = rb"(?m)(^ *0\nLWPOLYLINE *\n)(?!(?:.*\n.*\n){0,8} *100\n)"
+    text = re.sub(unmarked, rb"\g<1>100\nAcDbEntity\n100\nAcDbPolyline\n", text)
+    return b"0\nSECTION\n2\nHEADER\n9\n$ACADVER\n1\nAC1021\n0\nENDSEC\n" + text
 
 
 class _Reader:

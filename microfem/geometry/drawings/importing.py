@@ -14,7 +14,13 @@ from microfem.case.files import File
 from microfem.case.shapes import unit_length
 from microfem.errors import InputError
 from microfem.geometry.drawings.choosing import choose_piece
-from microfem.geometry.drawings.layers import Reading, candidate_layers, loose_ends, main_device
+from microfem.geometry.drawings.layers import (
+    Reading,
+    candidate_layers,
+    loose_ends,
+    main_device,
+    with_frames,
+)
 from microfem.geometry.drawings.measures import middles, polygons_of, sizes, widths
 from microfem.geometry.drawings.nesting import Pieces
 from microfem.geometry.drawings.reading import check_readable, named_layers, read_sheet
@@ -39,6 +45,7 @@ def drawing_sketch(case: Case) -> Sketch:
     cracks = Cracks(unit, file.gap / unit if file.gap and unit else None)
     cut = named_layers(sheet, file.subtract or (), "subtract")
     readings = [Reading.of(sheet, layers, cracks) for layers in _groups(file, sheet, cut)]
+    readings = readings if isinstance(file.depth, dict) else with_frames(readings)
     if (main := main_device(readings)) is None:
         raise _nothing_closed(file, sheet, readings, Scale(unit or 1e-6))
     scale = Scale.of(file.unit, sheet.unit, float(widths(main)), float(sizes(main)))
@@ -63,7 +70,7 @@ def drawing_sketch(case: Case) -> Sketch:
     parts = Pieces.apart(polygons_of(without_slivers(drawn, findings)))
     fluid = parts.polygons[choose_piece(case, parts, scale) if len(parts.polygons) > 1 else 0]
     depths = depths if isinstance(file.depth, dict) else [(fluid, file.depth)]
-    sketch = sketch_of(fluid, depths, scale, _on(fluid, findings.repairs))
+    sketch = sketch_of(fluid, depths, scale, _on(drawn, findings.repairs))
     doubts = _doubts(reading, chosen, sheet, scale)
     return replace(sketch, warnings=[*doubts, *sketch.warnings])
 

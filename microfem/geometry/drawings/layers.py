@@ -55,15 +55,27 @@ class Reading:
         """Whether it has a line within that device, or a device that touches it."""
         inner = shapely.buffer(shapely.Polygon(fluid.exterior), -1e-3 * float(widths(fluid)))
         shapely.prepare(inner)
+        lines = [*shapely.boundary(self.pieces.polygons[~self.pieces.frames]), *self.findings.lines]
         return bool(
-            shapely.intersects(inner, self.lines).any()
-            or shapely.touches(fluid, self.devices).any()
+            shapely.intersects(inner, lines).any() or shapely.touches(fluid, self.devices).any()
         )
+
+
+def with_frames(readings: Sequence[Reading]) -> list[Reading]:
+    """A chip's edge most often has a layer of its own."""
+    return [
+        replace(each, pieces=each.pieces.around(_devices([r for r in readings if r is not each])))
+        for each in readings
+    ]
+
+
+def _devices(readings: Sequence[Reading]) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype=object), *(each.devices for each in readings)])
 
 
 def main_device(readings: Sequence[Reading]) -> shapely.Polygon | None:
     """The one with the most wall."""
-    devices = np.concatenate([np.zeros(0, dtype=object), *(each.devices for each in readings)])
+    devices = _devices(readings)
     return devices[shapely.length(devices).argmax()] if len(devices) else None
 
 

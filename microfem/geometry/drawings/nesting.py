@@ -37,6 +37,21 @@ class Pieces:
             self, polygons=parts, frames=self.frames[owners], devices=self.devices[owners]
         )
 
+    def around(self, others: np.ndarray) -> Self:
+        """With those taken for frames that surround a device among the `others`."""
+        others = others[_is_like_a_device(others)]
+        shells = shapely.polygons(shapely.get_exterior_ring(self.polygons))
+        shell, inner = shapely.STRtree(others).query(shells, "intersects")
+        large = (_solidity(shells[shell]) > 0.95) & (
+            sizes(others[inner]) > 0.05 * sizes(shells[shell])
+        )
+        shell, inner = shell[large], others[inner[large]]
+        # A device may run out to the edge of its chip.
+        within = shapely.area(shapely.intersection(shells[shell], inner)) / shapely.area(inner)
+        roomy = shapely.area(shells[shell]) > 2 * shapely.area(inner)
+        found = self.devices & np.isin(np.arange(len(shells)), shell[(within > 0.9) & roomy])
+        return replace(self, frames=self.frames | found, devices=self.devices & ~found)
+
 
 def pieces_of(shapes: Shapes, cracks: Cracks, findings: Findings) -> Pieces:
     levels = _levels(shapes, findings)

@@ -62,7 +62,8 @@ class Scale:
         )
 
     def length(self, length: float) -> str:
-        return lab_text(length * self.metres, "m", 3)
+        metres = length * self.metres
+        return f"{metres:,.0f} m" if metres > 999 else lab_text(metres, "m", 3)
 
     def place(self, *coordinates: float) -> str:
         return f"({', '.join(map(self.number, coordinates))}) {self.name}"

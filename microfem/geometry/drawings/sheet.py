@@ -116,7 +116,7 @@ class Figure:
         """The area under a pen, with the styles of Shapely's buffer."""
         line = shapely.linestrings(as_xy(flattened([curve], 0, FINE_STEP)[0]))
         style = {"cap_style": "flat", "join_style": "mitre", **style}
-        rings = shapely.get_rings(shapely.get_parts(shapely.buffer(line, width / 2, 30, **style)))
+        rings = shapely.get_rings(shapely.get_parts(line.buffer(width / 2, quad_segs=30, **style)))
         return cls(layer, tuple(Curve.through(points_of(ring)) for ring in rings), "evenodd")
 
     def moved(self, by: Affine, layer: str | None = None) -> "Figure":

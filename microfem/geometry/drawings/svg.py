@@ -145,10 +145,14 @@ def _curves(segments: Any) -> Iterator[Curve]:
             parts = []
 
 
+def _at(point: Any) -> complex:
+    return complex(point.x, point.y)
+
+
 def _curve(segment: Any) -> Curve:
     if isinstance(segment, svg.Linear):
-        return Curve.through([complex(segment.start), complex(segment.end)])
+        return Curve.through([_at(segment.start), _at(segment.end)])
     if isinstance(segment, svg.Arc) and math.isclose(segment.rx, segment.ry, rel_tol=1e-9):
-        points = [complex(segment.start), complex(segment.point(0.5)), complex(segment.end)]
+        points = [_at(segment.start), _at(segment.point(0.5)), _at(segment.end)]
         return Curve(np.array(points), np.full(2, segment.sweep / 2))
     return Curve.through(np.asarray(segment.npoint(np.linspace(0, 1, _SAMPLES + 1))) @ [1, 1j])

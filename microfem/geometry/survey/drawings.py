@@ -7,7 +7,13 @@ import numpy as np
 import shapely
 
 from microfem.geometry.drawings.choosing import point_inside
-from microfem.geometry.drawings.layers import Reading, candidate_layers, loose_ends, main_device
+from microfem.geometry.drawings.layers import (
+    Reading,
+    candidate_layers,
+    loose_ends,
+    main_device,
+    with_frames,
+)
 from microfem.geometry.drawings.measures import Gauge, sizes, widths
 from microfem.geometry.drawings.reading import named_layers, read_sheet
 from microfem.geometry.drawings.scale import Scale
@@ -56,7 +62,7 @@ def survey_drawing(request: Request) -> Survey:
 def _readings(request: Request, sheet: Sheet, cracks: Cracks) -> list[Reading]:
     cut = named_layers(sheet, request.subtract, "subtract")
     groups = candidate_layers(sheet, request.layers, cut, len(request.paths))
-    readings = [Reading.of(sheet, layers, cracks) for layers in groups]
+    readings = with_frames([Reading.of(sheet, layers, cracks) for layers in groups])
     if main_device(readings) is None and len(groups) > 1:
         readings = [Reading.of(sheet, [name for each in groups for name in each], cracks)]
     cutter = Reading.of(sheet, cut, cracks) if cut else None

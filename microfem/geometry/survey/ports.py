@@ -66,7 +66,8 @@ def _round_pads(plan: Plan, walls: _Walls) -> list[LikelyPort]:
     sweeps = np.bincount(circles, plan.sweeps[arcs])
     for circle in np.flatnonzero(sweeps > _HALF_TURN):
         own, weights = circles == circle, plan.sweeps[arcs[circles == circle]]
-        centre, radius = (np.average(each[own], weights=weights) for each in (centres, radii))
+        centre = complex(np.average(centres[own], weights=weights))
+        radius = float(np.average(radii[own], weights=weights))
         necks = (~np.isin(plan.following[arcs[own]], arcs[own])).sum()
         is_pad = sweeps[circle] > np.radians(200)
         if (necks == 1 or (necks and is_pad)) and walls.leave_clear(centre, radius):

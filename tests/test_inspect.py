@@ -1,0 +1,74 @@
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+import microfem as mf
+from microfem.cli.main import main
+from microfem.models.choice import build_body
+from tests.commands import ROOT, write
+from tests.drawings import BAR, box, dxf, outline
+from tests.test_solids import export, pipe, slab
+
+TRAP = ROOT / "studies" / "trap.dxf"
+
+
+def filled_in(name):
+    text = re.sub(r"(?m)^# (depth|flow_rate|pressure) ", r"\1 ", Path(name).read_text())
+    return mf.load(write(text, name), {"solver.tolerance": "3 %"})
+
+
+def test_the_walk_in_the_docs_leads_from_a_drawing_to_a_result(capsys):
+    shutil.copy(TRAP, ".")
+    assert main(["inspect", "trap.dxf", "--subtract", "posts"]) == 0
+    listing = capsys.readouterr().out.partition("Picture:")[0]
+    assert listing in (ROOT / "docs" / "drawings.md").read_text()
+    assert Path("trap.png").read_bytes().startswith(b"\x89PNG")
+    result = mf.solve(filled_in("trap.toml"))
+    assert result.converged
+    assert result.ports.port3.flow_rate.value < result.ports.port2.flow_rate.value < 0
+
+
+def test_a_frame_on_its_own_layer_is_no_device_and_pillars_are_pointed_out(capsys):
+    assert main(["inspect", str(TRAP)]) == 0
+    text = capsys.readouterr().out
+    assert re.findall(r"Device \d.*:", text) == ["Device 1 on 'flow':"]
+    assert "Shapes on 'posts' meet it" in text
+
+
+def test_ends_and_square_pads_are_ports_and_no_starter_is_overwritten(capsys):
+    with dxf() as space:
+        for points in (BAR, box(900, -150, 1300, 250), box(400, 50, 460, 600)):
+            outline(space, points)
+    write("mine", "a.toml")
+    assert main(["inspect", "a.dxf"]) == 0
+    assert re.findall(r"Port \d: (.*)", capsys.readouterr().out) == [
+        "end, 100 um across, at (0, 50) um",
+        "end, 60 um across, at (430, 600) um",
+        "pad, 400 um across, at (1100, 50) um",
+    ]
+    assert Path("a.toml").read_text() == "mine"
+    assert len(build_body(filled_in("a-2.toml"), "layered").openings) == 3
+
+
+@pytest.mark.parametrize(("name", "shape"), [("a.step", pipe), ("a.msh", slab)])
+def test_a_solids_starter_case_opens_its_ends(name, shape):
+    assert main(["inspect", export(name, shape), "--unit", "mm"]) == 0
+    openings = build_body(filled_in("a.toml"), "layered").openings.values()
+    assert [each.centroid[0] for each in openings] == pytest.approx([0, 1e-3], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["a.dwg"], "Save it as DXF"),
+        (["missing.gds"], "cannot be read"),
+        ([str(TRAP), "--unit", "Pa"], "--unit: "),
+        ([str(TRAP), "--device", "99"], "no device 99"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(arguments, words, capsys):
+    assert main(["inspect", *arguments]) == 2
+    assert words in capsys.readouterr().err
+    assert not list(Path().iterdir())
