@@ -24,6 +24,7 @@ def test_loose_lines_and_arcs_are_chained_and_stay_arcs():
         space.add_arc((1000, 50), 50, 270, 90)
     found = body(ports=HOLES)
     assert 1e12 * found.plan_area == pytest.approx(1e5 + math.pi * 50**2, rel=1e-7)
+    assert found.size[0] == pytest.approx(1.1e-3, rel=1e-9)
     assert not found.warnings
 
 
@@ -147,7 +148,7 @@ def test_two_top_cells_need_a_choice():
 @pytest.mark.parametrize(
     "shapes",
     [
-        '<path fill-rule="evenodd" d="M0 0h1000v100H0z M480 50a20 20 0 1 0 40 0a20 20 0 1 0-40 0"/>',
+        '<path fill-rule="evenodd" d="M0 0h1000v100H0zM480 50a20 20 0 1 0 40 0a20 20 0 1 0-40 0"/>',
         '<rect width="1000" height="100"/><circle cx="500" cy="50" r="20" fill="white"/>',
         '<defs><circle id="c" r="10"/></defs><g fill="none" stroke="red">'
         '<polygon points="0,0 1000,0 1000,100 0,100"/>'

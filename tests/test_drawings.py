@@ -102,7 +102,7 @@ def test_a_frame_text_and_marks_are_left_out_and_told():
         space.add_text("Chip 7")
     found = body(ports=ELBOW_ENDS)
     assert 1e12 * found.plan_area == pytest.approx(1.7e5)
-    assert "leaves out 2 other pieces (devices, frames or marks) and 1 texts" in found.warnings[0]
+    assert "leaves out 2 other device(s), frame(s) or mark(s) and 1 text" in found.warnings[0]
     assert "looks like a frame" in refusal(
         ports={**ELBOW_ENDS, "x": {"at": [300, 700], "diameter": 50}}
     )

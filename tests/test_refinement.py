@@ -23,6 +23,23 @@ def test_every_error_bar_covers_a_much_finer_solve(design):
         assert abs(found["value"] - reference[key]["value"]) <= found["error"], key
 
 
+def test_the_lean_mesh_of_a_crowded_plan_has_honest_bars_for_resistance_and_split(monkeypatch):
+    walls = [(0, 0), (130, 0), (130, -40), (150, -40), (150, 120), (130, 120), (130, 50), (0, 50)]
+    pillars = [(20 + 25 * i, 12.5 + 25 * j, 8) for i in range(4) for j in range(2)]
+    ports = {
+        "in": ((0, 25), {"pressure": 1}),
+        "near": ((140, -40), designs.DRAIN),
+        "far": ((140, 120), designs.DRAIN),
+    }
+    case = designs.outline(walls, 20, ports, pillars=pillars)
+    fine = mf.solve(case.replace(solver=mf.Solver(tolerance="2 %", inertia=False)))
+    monkeypatch.setattr("microfem.mesh.sizing.MANY_PILLARS", 4)
+    lean = mf.solve(case.replace(solver=mf.Solver(tolerance="10 %", inertia=False)))
+    assert lean.cost.unknowns < fine.cost.unknowns / 3
+    for key in ("resistance", "outlet_cv"):
+        assert abs(lean[key].value - fine[key].value) <= lean[key].error, key
+
+
 def test_inertia_is_kept_in_a_double_bend_at_re_50():
     design = designs.double_bend(100, 50)
     auto, creeping = solve(design, tolerance="2 %"), solve(design, tolerance="2 %", inertia=False)

@@ -59,7 +59,7 @@ def plan_body(case: Case, sketch: Sketch | None = None) -> Body:
         if box.polygon.difference(outline.region).area > 1e-3 * box.polygon.area
     ]
     chip = Chip(case, frame, plan, depth, probes, regions, floor=sketch.floor)
-    left, bottom, right, top = outline.region.bounds
+    extent = frame.length * outline.extent
     height = float(np.ptp(regions.spans)) if regions else depth
     return Body(
         "plan",
@@ -68,7 +68,7 @@ def plan_body(case: Case, sketch: Sketch | None = None) -> Body:
         {name: _opening(chip, name) for name in case.ports},
         volume * frame.length**3,
         drawn.area * frame.length**2,
-        (frame.length * (right - left), frame.length * (top - bottom), frame.length * height),
+        (extent.real, extent.imag, frame.length * height),
         (
             *sketch.warnings,
             *warnings,

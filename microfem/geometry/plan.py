@@ -119,6 +119,14 @@ class Plan:
         """The point at fraction `t` of each edge."""
         return self.starts[edges] + self.chords[edges] * along_arc(self.sweeps[edges], t)
 
+    @property
+    def extent(self) -> complex:
+        """The width and the height, with arcs taken exactly."""
+        level = np.arange(-4, 5)[:, None] * np.pi / 2 - np.angle(self.chords)
+        t = np.clip(0.5 + level / np.where(self.sweeps == 0, 1, self.sweeps), 0, 1)
+        points = np.append(self.starts, self.points(t))
+        return complex(np.ptp(points.real), np.ptp(points.imag))
+
     def tangents(self, t: float) -> Points:
         return np.asarray(self.chords / abs(self.chords) * np.exp(1j * self.sweeps * (t - 0.5)))
 

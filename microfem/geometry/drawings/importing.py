@@ -168,8 +168,8 @@ def _doubts(reading: Reading, chosen: int, sheet: Sheet, scale: Scale) -> list[s
         (pieces.devices | pieces.frames)[chosen]
     )
     texts = sum(sheet.texts[layer] for layer in reading.layers)
-    left = [f"{others:,} other pieces (devices, frames or marks)"] * bool(others)
-    left += [f"{texts:,} texts"] * bool(texts)
+    left = [f"{others:,} other device(s), frame(s) or mark(s)"] * bool(others)
+    left += [f"{texts:,} text(s)"] * bool(texts)
     doubts += [f"The fluid leaves out {' and '.join(left)} on its layers."] * bool(left)
     if len(lines := np.array(reading.findings.lines, dtype=object)):
         margin, shapes = 0.02 * float(widths(fluid)), shapely.STRtree(lines)

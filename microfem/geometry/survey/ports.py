@@ -111,7 +111,7 @@ def _flat_ends(plan: Plan, run: Ints, walls: _Walls, *, is_closed: bool) -> Iter
     sides = np.split(run, np.flatnonzero(plan.turns[run[:-1]] > CORNER) + 1)
     lengths = np.array([plan.lengths[side].sum() for side in sides])
     for k in range(len(sides)) if is_closed else range(1, len(sides) - 1):
-        side, chord = sides[k], plan.chords[sides[k]].sum()
+        side, chord = sides[k], complex(plan.chords[sides[k]].sum())
         turns = plan.turns[[sides[k - 1][-1], side[-1]]]
         if abs(chord) < 0.999 * lengths[k] or abs(turns.sum() - np.pi) > np.radians(40):
             continue
