@@ -159,6 +159,56 @@ def test_svg_shapes_are_in_user_units(shapes):
     assert area(svg(shapes, 'viewBox="0 0 7 3"')) == pytest.approx(1e5 - DISC, rel=1e-6)
 
 
+RECT, DOT = '<rect width="1000" height="100"/>', '<circle cx="500" cy="50" r="20" fill="white"/>'
+PAGE = '<rect x="-200" y="-200" width="1400" height="500" fill="{}"/>'
+
+
+@pytest.mark.parametrize(
+    ("shapes", "lost"),
+    [
+        (RECT + '<rect x="300" y="60" width="400" height="400" fill="#fff"/>', 16_000),
+        (DOT + RECT, 0),
+        (PAGE.format("white") + RECT + DOT, DISC),
+        (PAGE.format("gray") + RECT + DOT.replace("white", "gray"), DISC),
+        (
+            PAGE.format("black") + f'<g fill="white">{RECT}</g>' + DOT.replace("white", "black"),
+            DISC,
+        ),
+        (f'<g fill="white" stroke="black">{RECT}{DOT}</g>', DISC),
+        (
+            RECT
+            + '<rect y="50" width="200" height="200" opacity="0"/>'
+            + DOT.replace("white", "none"),
+            0,
+        ),
+        (
+            RECT + '<symbol id="s" viewBox="0 0 10 10"><circle cx="5" cy="5" r="5" fill="white"/>'
+            '</symbol><use href="#s" x="470" y="20" width="40" height="60"/>',
+            DISC,
+        ),
+        (f'<clipPath id="c">{PAGE.format("red")}</clipPath><g clip-path="url(#c)">{RECT}</g>', 0),
+    ],
+)
+def test_an_svg_gives_what_it_shows(shapes, lost):
+    assert area(svg(shapes)) == pytest.approx(1e5 - lost, rel=1e-6)
+
+
+def test_a_clip_that_cuts_is_refused():
+    clip = '<clipPath id="c"><rect width="1000" height="50"/></clipPath>'
+    assert "clipped shape" in refusal(svg(f'{clip}<g style="clip-path:url(#c)">{RECT}</g>'))
+
+
+def test_hidden_inserts_and_empty_curves_are_left_out():
+    with dxf() as space:
+        outline(space, BAR, "flow")
+        space.doc.layers.add("old").freeze()
+        space.doc.blocks.new("post").add_circle((0, 0), 20, dxfattribs={"layer": "flow"})
+        space.add_blockref("post", (300, 50), dxfattribs={"invisible": 1})
+        space.add_blockref("post", (600, 50), dxfattribs={"layer": "old"})
+        space.add_polyline3d([], dxfattribs={"layer": "flow"})
+    assert area() == pytest.approx(1e5)
+
+
 def test_svg_lines_are_channels_only_on_request():
     name = svg('<path d="M0 50H1000" stroke="black" stroke-width="100" fill="none"/>')
     assert "geometry.strokes" in refusal(name)
@@ -166,7 +216,9 @@ def test_svg_lines_are_channels_only_on_request():
 
 
 def test_an_svg_with_a_size_on_paper_has_a_unit():
-    name = svg('<rect width="1000" height="100"/>', 'width="2mm" viewBox="0 0 1000 100"')
+    name = svg(
+        '<rect width="1000" height="100"/>', 'width="9mm" height="0.2mm" viewBox="0 0 1000 100"'
+    )
     ports = {"in": {"at": [0, "100 um"]}, "out": {"at": ["2 mm", "100 um"]}}
     assert area(name, ports, unit=None) == pytest.approx(4e5)
 
@@ -203,6 +255,7 @@ def test_an_unreadable_entity_matters_only_on_a_chosen_layer():
         space.add_region(dxfattribs={"layer": "other"}).sab = b"ACIS"
         space.add_polyface(dxfattribs={"layer": "other"}).append_face([(*p, 0) for p in BAR])
     assert area(layers="flow") == pytest.approx(1e5)
+    assert "Layer 'other' is left out" in body().warnings[0]
     assert "layer 'other' has a " in refusal(layers=["flow", "other"])
 
 
@@ -218,6 +271,16 @@ def test_expansion_beyond_the_limit_is_refused():
     uses = "".join(f'<g id="g{k + 1}">' + 10 * f'<use href="#g{k}"/>' + "</g>" for k in range(12))
     for name in ("a.dxf", "a.gds", svg(f'<rect id="g0" width="9" height="9"/>{uses}')):
         assert "limit of 1,000,000 shapes" in refusal(name)
+
+
+def test_curves_count_towards_the_limit_before_they_are_expanded(monkeypatch):
+    monkeypatch.setattr("microfem.geometry.drawings.sheet.Figure.moved", None)
+    with dxf() as space:
+        space.doc.blocks.new("oval").add_ellipse((0, 0), (4, 0), 0.5)
+        space.add_blockref("oval", (0, 0)).grid((300, 300), (9, 9))
+    wave = f'<path id="w" d="M0 0{1000 * "c1 1 2 1 3 0"}"/>'
+    for name in ("a.dxf", svg(wave + 1000 * '<use href="#w"/>')):
+        assert "20,000,000 vertices" in refusal(name)
 
 
 def test_a_block_that_contains_itself_is_refused():

@@ -114,6 +114,93 @@ def test_a_frame_text_and_marks_are_left_out_and_told():
     )
 
 
+ROUND = math.pi * 30**2
+
+
+@pytest.mark.parametrize(
+    ("boxes", "circle", "expected", "words"),
+    [
+        ([(0, 0, 500, 100), (500, 0, 1000, 100)], (500, 50), 1e5 - ROUND, "for an island"),
+        ([(0, 0, 1000, 100)], (500, 30), 1e5 - ROUND, "for an island"),
+        ([(0, 0, 1000, 100), (450, 0, 500, 75)], None, 1e5 - 3750, "for an island"),
+        ([(0, 0, 1000, 100), (450, 0, 550, 100)], None, 1e5, "for more fluid"),
+        ([(0, 40, 1000, 60), (50, -200, 950, 300)], None, 452_000, "for more fluid"),
+        ([(0, 0, 1000, 100), (0.01, 0.01, 999.99, 99.99)], None, 1e5, "repeated"),
+    ],
+    ids=["seam", "tangent", "baffle", "patch", "through a chamber", "doubled"],
+)
+def test_a_shape_that_meets_the_outline_round_it_is_judged_and_told(boxes, circle, expected, words):
+    with dxf() as space:
+        for corners in boxes:
+            outline(space, box(*corners))
+        if circle:
+            space.add_circle(circle, 30)
+    found = body()
+    assert 1e12 * found.plan_area == pytest.approx(expected, rel=2e-4)
+    assert len(mended(found, words)) == 1
+    assert not any("leaves out" in warning for warning in found.warnings)
+
+
+def test_a_shape_on_another_fluid_layer_is_no_island():
+    with dxf() as space:
+        space.add_lwpolyline([BAR[0], *BAR[1:3]], dxfattribs={"layer": "lower"})
+        space.add_lwpolyline([*BAR[2:], BAR[0]], dxfattribs={"layer": "upper"})
+        space.add_circle((200, 50), 30, dxfattribs={"layer": "upper"})
+        space.add_circle((500, 50), 30, dxfattribs={"layer": "wells"})
+    found = body(layers=["lower", "upper", "wells"])
+    assert 1e12 * found.plan_area == pytest.approx(1e5 - ROUND)
+    assert mended(found, "for more fluid") == [pytest.approx((60, 500 + 50j))]
+
+
+def test_a_chamber_with_a_baffle_is_no_frame_if_a_channel_enters_it():
+    with dxf() as space:
+        outline(space, BAR, "channel")
+        outline(space, box(300, -300, 700, 400), "well")
+        outline(space, box(350, 250, 650, 270), "well")
+    found = body(depth={"channel": 50, "well": 100})
+    assert 1e18 * found.volume == pytest.approx(60_000 * 50 + 274_000 * 100)
+
+
+def test_what_may_be_a_slip_is_told():
+    with dxf() as space:
+        outline(space, BAR, "flow")
+        space.add_lwpolyline(
+            [(100, 100), (100, 300), (300, 300), (300, 100)], dxfattribs={"layer": "flow"}
+        )
+        for corners in ((500, 50, 560, 400), (500, 340, 800, 400), (740, 101, 800, 400)):
+            outline(space, box(*corners), "flow")
+        space.add_lwpolyline(box(880, 30, 920, 70), dxfattribs={"layer": "posts"})
+    told = " ".join(body(layers="flow", subtract="posts").warnings)
+    assert "between open lines and an outline for fluid: 200 um at (200, 200) um" in told
+    assert "parts the fluid at (770, 100.5) um" in told
+    assert "at (900, 50) um. If it is a wall" in told
+
+
+def test_a_circle_that_marks_the_punch_is_no_island():
+    with dxf() as space:
+        outline(space, BAR)
+        space.add_circle((-200, 50), 300)
+        space.add_circle((-200, 50), 150)
+    found = body(ports={"in": {"at": [-200, 50], "diameter": 200}, "out": {"at": [1000, 50]}})
+    assert 1e6 * found.openings["in"].sides[0] == pytest.approx(200 * math.pi)
+
+
+def test_the_opening_of_a_dark_field_mask_is_the_fluid():
+    with gds() as library:
+        field = gdstk.boolean(
+            gdstk.Polygon(box(-500, -500, 1500, 1500)), gdstk.Polygon(ELBOW), "not"
+        )
+        library.new_cell("top").add(*field, gdstk.Polygon(box(400, 40, 420, 60)))
+    assert area("a.gds", ELBOW_ENDS) == pytest.approx(1.7e5 - 400)
+
+
+def test_a_unit_that_makes_a_very_large_chip_is_doubted():
+    with dxf(units=1) as space:
+        outline(space, box(0, 0, 10, 0.2))
+    ports = {"in": {"at": [0, "0.1 inch"]}, "out": {"at": ["10 inch", "0.1 inch"]}}
+    assert 'If it is in mm, write unit = "mm"' in body(ports=ports, unit=None).warnings[0]
+
+
 def test_the_ports_choose_among_devices():
     with dxf() as space:
         outline(space, BAR)
@@ -159,7 +246,7 @@ def test_each_layer_may_have_its_depth():
 
 @pytest.mark.parametrize(
     ("units", "words"),
-    [(6, "says m, which makes it 1,005 m across"), (1, "says inch"), (0, "gives none")],
+    [(6, "says m, which makes it 1000 m across"), (1, "says inch"), (0, "gives none")],
 )
 def test_a_missing_or_implausible_unit_is_refused_with_the_likely_one(units, words):
     with dxf(units=units) as space:

@@ -8,7 +8,7 @@ import microfem as mf
 from microfem.cli.main import main
 from microfem.models.choice import build_body
 from tests.commands import ROOT, write
-from tests.drawings import BAR, box, dxf, outline
+from tests.drawings import BAR, box, dxf, outline, svg
 from tests.test_solids import export, pipe, slab
 
 TRAP = ROOT / "studies" / "trap.dxf"
@@ -57,6 +57,30 @@ def test_a_solids_starter_case_opens_its_ends(name, shape):
     assert main(["inspect", export(name, shape), "--unit", "mm"]) == 0
     openings = build_body(filled_in("a.toml"), "layered").openings.values()
     assert [each.centroid[0] for each in openings] == pytest.approx([0, 1e-3], abs=1e-9)
+
+
+def test_risers_are_the_ports_of_a_solid(capsys):
+    def slab_with_risers(occ):
+        occ.addBox(0, -0.2, 0, 3, 0.4, 0.1)
+        for x in (0.3, 2.7):
+            occ.addCylinder(x, 0, 0, 0, 0, 0.6, 0.15)
+
+    assert main(["inspect", export("a.step", slab_with_risers)]) == 0
+    found = re.findall(r"Port \d: (.*)", capsys.readouterr().out)
+    assert found == [f"face, 300 um across, at ({x}, 0, 0.6) mm" for x in (0.3, 2.7)]
+
+
+def test_the_starter_case_keeps_the_units_of_joined_files():
+    with dxf() as first, dxf("b.dxf", units=4) as second:
+        outline(first, BAR)
+        outline(second, box(0.9, 0, 2, 0.1))
+    assert main(["inspect", "a.dxf", "b.dxf"]) == 0
+    assert build_body(filled_in("a.toml"), "layered").plan_area == pytest.approx(2e-7)
+
+
+def test_a_plain_svg_rectangle_has_a_starter_case():
+    assert main(["inspect", svg('<rect width="1000" height="100"/>')]) == 0
+    assert build_body(filled_in("a.toml"), "layered").plan_area == pytest.approx(1e-7)
 
 
 @pytest.mark.parametrize(

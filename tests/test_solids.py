@@ -102,6 +102,32 @@ def test_an_stl_file_is_filled(binary):
     assert found.openings["in"].area == pytest.approx(4e-8, rel=1e-6, abs=0)
 
 
+def test_a_bead_in_an_stl_file_is_no_fluid():
+    def slab_with_bead(occ):
+        slab(occ)
+        occ.cut(occ.getEntities(3), [(3, occ.addBox(0.4, -0.1, -0.02, 0.2, 0.2, 0.04))])
+
+    found = solid(export("a.stl", slab_with_bead))
+    assert (found.volume, found.warnings) == (pytest.approx(BOX - 1.6e-12, rel=1e-6, abs=0), ())
+
+
+def test_a_fluid_in_its_block_and_two_ports_on_one_lid_are_refused():
+    def slab_in_block(occ):
+        slab(occ)
+        occ.cut([(3, occ.addBox(0, -1, -1, 1, 2, 2))], [(3, 1)], removeTool=False)
+
+    assert "Save the fluid alone" in refusal(export("a.step", slab_in_block))
+    on_lid = {"in": {"at": [0.2, 0, 0.05]}, "out": {"at": [0.8, 0, 0.05]}}
+    assert "Give each a diameter" in refusal(export("a.step", slab), on_lid)
+
+
+def test_a_scripts_solids_are_united_and_keep_their_groups_without_a_last_line_end():
+    boxes = "Box(1) = {0, -0.2, 0, 1, 0.4, 0.1}; Box(2) = {0.4, -0.2, 0.05, 0.2, 0.4, 0.2};"
+    groups = 'Physical Surface("inlet") = {1}; Physical Surface("outlet") = {2};'
+    found = solid(write(f'SetFactory("OpenCASCADE");\n{boxes} {groups}', "a.geo"), GROUPS)
+    assert found.volume == pytest.approx(BOX + 1.2e-11, abs=0)
+
+
 def test_an_open_stl_file_is_refused():
     text = Path(export("a.stl", tilted_slab)).read_text()
     assert "is open at" in refusal(
@@ -127,8 +153,9 @@ def test_a_fixed_mesh_has_its_error_from_the_degree():
     assert found.error < 0.02 * found.value
 
 
-def test_flat_facets_on_a_curved_wall_are_told():
-    found = solid(export("a.msh", pipe, MeshSizeMax=0.08), GROUPS)
+@pytest.mark.parametrize("name", ["a.msh", "a.stl"])
+def test_flat_facets_on_a_curved_wall_are_told(name):
+    found = solid(export(name, pipe, MeshSizeMax=0.08))
     assert "flat facets are taken as the true walls" in found.warnings[0]
 
 

@@ -30,8 +30,9 @@ def lab_unit(value: float, si_unit: str) -> tuple[str, float]:
 
 
 def lab_text(value: float, si_unit: str, digits: int = 5) -> str:
-    name, size = lab_unit(value, si_unit)
-    return f"{value / size:.{digits}g} {name}"
+    name, size = lab_unit(value * (1 + 0.5 * 10.0**-digits), si_unit)
+    rounded = float(f"{value / size:.{digits}g}")
+    return f"{rounded:.{max(digits, 5)}g} {name}"
 
 
 def length_text(metres: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from microfem.arrays import as_xy
 from microfem.case.boundary import FLOOR, LID, PILLARS, WALL
 from microfem.case.case import Case, Probe
-from microfem.case.display import length_text
+from microfem.case.display import lab_text, length_text
 from microfem.case.files import File
 from microfem.case.shapes import Outline
 from microfem.errors import InputError
@@ -41,7 +41,14 @@ def plan_body(case: Case, sketch: Sketch | None = None) -> Body:
     frame = Frame.around(sketch.plan, sketch.unit)
     outline, depth = frame.scale(sketch.plan), _scaled_depth(case, sketch.depth, frame)
     nodes = sketch.stations.nodes if sketch.stations else {}
-    drawn, warnings = open_sides(outline, case, frame)
+    extent = frame.length * outline.extent
+    try:
+        drawn, warnings = open_sides(outline, case, frame)
+    except InputError as error:
+        size = f"{length_text(extent.real)} x {length_text(extent.imag)}"
+        width = lab_text(frame.length, "m", 2)
+        read = f" As read from the file, the fluid is {size}, and typically {width} wide."
+        raise InputError(f"{error}{read * bool(sketch.unit)}") from None
     if discs := getattr(case.geometry, "pillars", ()):
         drawn = _with_pillars(drawn, discs, frame)
     plan, pockets = punch_holes(drawn, case, frame, nodes), list[str]()
@@ -59,7 +66,6 @@ def plan_body(case: Case, sketch: Sketch | None = None) -> Body:
         if box.polygon.difference(outline.region).area > 1e-3 * box.polygon.area
     ]
     chip = Chip(case, frame, plan, depth, probes, regions, floor=sketch.floor)
-    extent = frame.length * outline.extent
     height = float(np.ptp(regions.spans)) if regions else depth
     return Body(
         "plan",

@@ -90,7 +90,10 @@ def _open_side(plan: Plan, name: str, point: complex, case: Case) -> Plan:
             f"{key}: is far from the chip. Give a point on the side, and check its unit."
         )
     if (distances[~side] < distances.min() + 1e-9 * plan.lengths[side].sum()).any():
-        raise InputError(f"{key}: is as near to one side as another. Give the middle of the side.")
+        raise InputError(
+            f"{key}: is as near to one side as another. Give the middle of the side, or add a "
+            "diameter to punch a hole there."
+        )
     if (taken := side & plan.named(*case.boundaries.keys() - {WALL})).any():
         other = plan.names[plan.tags[taken][0]]
         raise InputError(f"{key}: is on the same side as '{other}'. Move one of them.")

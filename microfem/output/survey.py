@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 from microfem.case.boundary import FLOOR, LID, PILLARS, WALL
@@ -38,7 +39,7 @@ def _unit(survey: Survey) -> str:
     if survey.request.unit:
         return f"{name}, as given; {said}"
     if survey.stated == survey.scale.metres:
-        return f"{name}, as the file says"
+        return f"{name}, as the file says. Check the sizes below"
     return f"probably {name}, from the width of the channels; {said}. Check the sizes below"
 
 
@@ -47,7 +48,8 @@ def _device(device: Device, scale: Scale, *, in_full: bool) -> list[str]:
     lines = [f"Device {device.number}{layers}: {' x '.join(map(scale.length, device.size))}"]
     if device.inside is not None:
         lines.append(f"  A point in it: {scale.spot(device.inside)}")
-    widths = f"  Typical width {scale.length(device.width)}"
+    typical = max(device.width, device.narrowest[0] if device.narrowest else 0)
+    widths = f"  Typical width {scale.length(typical)}"
     if device.narrowest:
         width, place = device.narrowest
         widths += f"; narrowest {scale.length(width)}, at {scale.spot(place)}"
@@ -73,10 +75,27 @@ def _kind(port: LikelyPort, scale: Scale) -> str:
     return f"{what}, {scale.length(port.width)} across"
 
 
+@dataclass(frozen=True)
+class _Lengths:
+    """As a case file gives them."""
+
+    scale: Scale
+    are_bare: bool
+
+    def one(self, length: float) -> str:
+        if self.are_bare:
+            return self.scale.number(length)
+        return f'"{length * self.scale.metres * 1e6:.2f} um"'
+
+    def point(self, *coordinates: float) -> str:
+        return f"[{', '.join(map(self.one, coordinates))}]"
+
+
 def starter_case(survey: Survey, folder: Path) -> str:
     """Its geometry and boundaries, for a case file in `folder`."""
     request, device, scale = survey.request, survey.chosen, survey.scale
     assert device
+    lengths = _Lengths(scale, are_bare=bool(scale.unit) and not survey.is_rescaled)
     paths = [_path_from(folder, path) for path in request.paths]
     lines = [
         "# Fill in the depth and the drives by removing their # signs, then: microfem run FILE",
@@ -84,7 +103,7 @@ def starter_case(survey: Survey, folder: Path) -> str:
         "[geometry]",
         'kind = "file"',
         f"path = {_toml(paths if len(paths) > 1 else paths[0])}",
-        *[f"unit = {_toml(scale.unit)}"] * bool(scale.unit),
+        *[f"unit = {_toml(scale.unit)}"] * lengths.are_bare,
         *['# depth = "50 um"'] * (len(device.size) < 3),
     ]
     given = {
@@ -98,23 +117,23 @@ def starter_case(survey: Survey, folder: Path) -> str:
         lines += [f"# {_rivals(device)} If they are walls or pillars:"]
         lines += [f"# subtract = {_toml([*request.subtract, *device.rivals])}"]
     if device.inside is not None:
-        lines.append(f"inside = {_point(scale, device.inside.real, device.inside.imag)}")
-    return "\n".join([*lines, "", *_boundaries(device, scale), ""])
+        lines.append(f"inside = {lengths.point(device.inside.real, device.inside.imag)}")
+    return "\n".join([*lines, "", *_boundaries(device, lengths), ""])
 
 
-def _boundaries(device: Device, scale: Scale) -> list[str]:
+def _boundaries(device: Device, lengths: _Lengths) -> list[str]:
     lines, names = ["# These are only likely ports. Remove any that is not one."], set[str]()
     for k, port in enumerate(device.ports, 1):
         name = port.group.name if port.group else ""
         if not re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII) or name in {*names, *_WALLS}:
             name = f"port{k}"
         names.add(name)
-        lines += [f"[boundary.{name}]  # {port.kind}, {scale.length(port.width)} across"]
+        lines += [f"[boundary.{name}]  # {port.kind}, {lengths.scale.length(port.width)} across"]
         lines += [
-            f"group = {port.group.number}" if port.group else f"at = {_point(scale, *port.at)}"
+            f"group = {port.group.number}" if port.group else f"at = {lengths.point(*port.at)}"
         ]
         lines += (
-            [f"diameter = {_length(scale, port.hole)}  # of the punched hole"] if port.hole else []
+            [f"diameter = {lengths.one(port.hole)}  # of the punched hole"] if port.hole else []
         )
         lines += [_drive(k), ""]
     for k in range(len(device.ports) + 1, 3):
@@ -126,15 +145,6 @@ def _boundaries(device: Device, scale: Scale) -> list[str]:
 
 def _drive(number: int) -> str:
     return '# flow_rate = "1 uL/min"' if number == 1 else '# pressure = "0 Pa"'
-
-
-def _point(scale: Scale, *coordinates: float) -> str:
-    return f"[{', '.join(_length(scale, each) for each in coordinates)}]"
-
-
-def _length(scale: Scale, length: float) -> str:
-    """Bare, where the case can name the file's unit."""
-    return scale.number(length) if scale.unit else f'"{length * scale.metres * 1e6:.2f} um"'
 
 
 def _path_from(folder: Path, path: Path) -> str:

@@ -36,6 +36,7 @@ def cache_folder() -> Path:
 
 @contextmanager
 def _sole_use(folder: Path) -> Iterator[None]:
+    folder.mkdir(exist_ok=True)
     with (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         # FFCx takes a source file with no receipt for a compile in progress, and waits for it.
@@ -54,8 +55,9 @@ class Kernel:
         fault: Exception | None = None
         try:
             # Ranks on one host queue at the lock, and all but the first find the work done.
-            with _sole_use(cache_folder()):
-                options = {"cache_dir": cache_folder()}
+            # Each form has its own, so that other solves need not wait.
+            with _sole_use(folder := cache_folder() / form.signature()[:24]):
+                options = {"cache_dir": folder}
                 self._compiled = dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options)
         except Exception as error:
             fault = error

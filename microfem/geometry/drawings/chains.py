@@ -23,12 +23,14 @@ class Chained:
     """That branch, or end on another or nowhere."""
     ends: Points
     """That meet nothing."""
+    leaning: np.ndarray
+    """The polygons that one line closes off against a ring."""
 
 
 def chained(loose: np.ndarray, rings: np.ndarray, grain: float, gap: float | None) -> Chained:
     """Chains may end on the `rings` of shapes that are closed already."""
     if not len(loose):
-        return Chained(loose, [], loose, np.zeros(0, dtype=complex))
+        return Chained(loose, [], loose, np.zeros(0, dtype=complex), loose)
     chains = _merged(_with_shared_ends(loose, 10 * grain))
     bridges, ends = _bridges(chains, rings, grain, gap or 0)
     wide = bridges[abs(bridges[:, 1] - bridges[:, 0]) > 10 * grain]
@@ -38,7 +40,14 @@ def chained(loose: np.ndarray, rings: np.ndarray, grain: float, gap: float | Non
     closed = shapely.is_closed(chains)
     faces = _faces(chains[~closed], np.append(rings, chains[closed]), grain)
     polygons = np.append(enclosed(chains[closed]), faces)
-    return Chained(polygons[shapely.area(polygons) > 0], gaps, chains[~closed], ends)
+    leaning = _leaning(faces, chains[~closed], grain)
+    return Chained(polygons[shapely.area(polygons) > 0], gaps, chains[~closed], ends, leaning)
+
+
+def _leaning(faces: np.ndarray, walls: np.ndarray, grain: float) -> np.ndarray:
+    """A channel between two pads has two walls."""
+    face, _ = shapely.STRtree(walls).query(shapely.boundary(faces), "dwithin", 2 * grain)
+    return np.asarray(faces[np.bincount(face, minlength=len(faces)) == 1])
 
 
 def _merged(lines: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Which piece of a drawing is the fluid, by `inside` or by where the ports are."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
@@ -10,6 +12,7 @@ from microfem.errors import InputError
 from microfem.geometry.drawings.measures import Gauge, widths
 from microfem.geometry.drawings.nesting import Pieces
 from microfem.geometry.drawings.scale import Scale
+from microfem.geometry.drawings.shapes import Findings
 from microfem.geometry.drawings.sheet import points_of
 
 _POINT_THERE = "Give geometry.inside = [x, y], a point in the fluid; microfem inspect suggests one."
@@ -46,6 +49,22 @@ def choose_piece(case: Case, pieces: Pieces, scale: Scale) -> int:
             f"{_POINT_THERE}"
         )
     return int(np.where(chosen, scores - 0.5 * pieces.frames, -np.inf).argmax())
+
+
+def without_punch_marks(case: Case, pieces: Pieces, scale: Scale, findings: Findings) -> Pieces:
+    """A round island that is centred on a smaller hole only shows where to punch."""
+    polygons, kept = pieces.polygons.copy(), np.ones(len(pieces.polygons), dtype=bool)
+    islands = np.flatnonzero(~pieces.devices & ~pieces.frames)
+    for port in (port for port in case.ports.values() if port.diameter):
+        spot = _point(port.spot / scale.metres)
+        for k in islands[shapely.contains(polygons[islands], spot)]:
+            radius = polygons[k].exterior.distance(spot)
+            is_round = polygons[k].area < 1.1 * np.pi * radius**2
+            around = np.flatnonzero(pieces.devices & shapely.intersects(polygons, polygons[k]))
+            if is_round and len(around) == 1 and 2 * radius * scale.metres > (port.diameter or 0):
+                findings.note("took a circle round a port for the mark of a punch", polygons[[k]])
+                polygons[around[0]], kept[k] = polygons[around[0]].union(polygons[k]), False
+    return replace(pieces, polygons=polygons).select(kept)
 
 
 def _served(pieces: Pieces, port: Boundary, scale: Scale) -> tuple[Mask, Floats]:
@@ -92,10 +111,11 @@ def _apart(
         pieces.polygons[np.where(mask, 1 + pieces.devices, 0).argmax()] for mask in (chosen, able)
     )
     a, b = points_of(shapely.shortest_line(one, other))
+    is_crack = abs(b - a) < min(widths(one), widths(other)) / 4
     return InputError(
         f"boundary.{name}.at: is on a separate piece of fluid from {first}. The two come within "
-        f"{scale.length(abs(b - a))} at {scale.spot((a + b) / 2)}. Move the port, add the layer "
-        "that joins them, or set geometry.gap above that distance."
+        f"{scale.length(abs(b - a))} at {scale.spot((a + b) / 2)}. Move the port, or add the "
+        "layer that joins them." + " Or set geometry.gap above that distance." * bool(is_crack)
     )
 
 

@@ -94,6 +94,7 @@ class _Reader:
         self._path, self._blocks = path, document.blocks
         self._counts: dict[str, tuple[float, float]] = {}
         self._sheets: dict[str, Sheet] = {}
+        self._frozen = {each.dxf.name.casefold() for each in document.layers if each.is_frozen()}
         self._spellings: dict[str, str] = {}
 
     def count(self, entities: Iterable[Any], nesting: int) -> tuple[float, float]:
@@ -102,8 +103,7 @@ class _Reader:
         figures = vertices = 0.0
         for entity in entities:
             if entity.dxftype() != "INSERT":
-                size = len(entity) if entity.dxftype().endswith("POLYLINE") else 5
-                figures, vertices = figures + 1, vertices + size
+                figures, vertices = figures + 1, vertices + _vertices(entity)
                 continue
             name = entity.dxf.name
             if name not in self._counts:
@@ -120,9 +120,11 @@ class _Reader:
             layer = self._spellings.setdefault(layer.casefold(), layer)
             if kind in _NOTES:
                 sheet.texts[layer] += 1
+            elif entity.dxf.is_supported("invisible") and entity.dxf.invisible:
+                continue
             elif kind == "INSERT":
                 self._insert(entity, layer, sheet)
-            elif not (entity.dxf.is_supported("invisible") and entity.dxf.invisible):
+            else:
                 try:
                     sheet.figures += list(_figures(entity, layer, sheet))
                 except (ValueError, ArithmeticError, IndexError, ezdxf.DXFError):
@@ -130,7 +132,8 @@ class _Reader:
         return sheet
 
     def _insert(self, insert: Any, layer: str, sheet: Sheet) -> None:
-        """What a block has on layer 0 takes the layer that it is inserted on."""
+        """What a block has on layer 0 takes the layer that it is inserted on. So does all of it
+        on a frozen layer, which hides it."""
         name, block = insert.dxf.name, insert.block()
         if block is None or block.block_record.is_xref:
             sheet.unreadable.setdefault(layer, f"a reference to another file ('{name}')")
@@ -140,7 +143,7 @@ class _Reader:
         inner = self._sheets[name]
 
         def on(own: str) -> str:
-            return layer if own == "0" else own
+            return layer if own == "0" or layer.casefold() in self._frozen else own
 
         sheet.texts.update({on(own): count for own, count in inner.texts.items()})
         sheet.unreadable |= {on(own): what for own, what in inner.unreadable.items()}
@@ -148,6 +151,20 @@ class _Reader:
             matrix = each.matrix44()
             by = Affine.of_axes(*map(_flat, (matrix.ux, matrix.uy, matrix.origin)))
             sheet.figures += [figure.moved(by, on(figure.layer)) for figure in inner.figures]
+
+
+def _vertices(entity: Any) -> int:
+    """Roughly, once it is read."""
+    match entity.dxftype():
+        case "LWPOLYLINE" | "POLYLINE":
+            return len(entity)
+        case "ELLIPSE" | "SPLINE":
+            return 4 * _SAMPLES
+        case "HATCH" | "MPOLYGON":
+            return sum(
+                len(getattr(p, "vertices", None) or getattr(p, "edges", ())) for p in entity.paths
+            )
+    return 5
 
 
 def _layer_of(entity: Any) -> str:
@@ -166,7 +183,10 @@ def _figures(entity: Any, layer: str, sheet: Sheet) -> Iterator[Figure]:
     if kind == "POLYLINE" and not (entity.is_2d_polyline or entity.is_3d_polyline):
         raise ValueError(kind)
     if kind in ("LINE", "ELLIPSE", "SPLINE") or (kind == "POLYLINE" and entity.is_3d_polyline):
-        xyz = np.array([point.xyz for point in _in_space(entity)])
+        if kind == "SPLINE" and not (len(entity.control_points) or len(entity.fit_points)):
+            return
+        if not len(xyz := np.array([point.xyz for point in _in_space(entity)])):
+            return
         points = xyz @ [1, 1j, 0]
         if (rise := float(np.ptp(xyz[:, 2]))) > 1e-9 * abs(points - points[0]).max():
             sheet.repairs.append((layer, Repair("flattened a curve that rises", rise, points[0])))

@@ -13,15 +13,17 @@ from microfem.case.case import Case
 from microfem.case.files import File
 from microfem.case.shapes import unit_length
 from microfem.errors import InputError
-from microfem.geometry.drawings.choosing import choose_piece
+from microfem.geometry.drawings.choosing import choose_piece, without_punch_marks
+from microfem.geometry.drawings.doubts import piece_doubts, sheet_doubts
 from microfem.geometry.drawings.layers import (
     Reading,
     candidate_layers,
     loose_ends,
     main_device,
+    with_chambers,
     with_frames,
 )
-from microfem.geometry.drawings.measures import middles, polygons_of, sizes, widths
+from microfem.geometry.drawings.measures import polygons_of, sizes, widths
 from microfem.geometry.drawings.nesting import Pieces
 from microfem.geometry.drawings.reading import check_readable, named_layers, read_sheet
 from microfem.geometry.drawings.scale import Scale
@@ -45,7 +47,7 @@ def drawing_sketch(case: Case) -> Sketch:
     cracks = Cracks(unit, file.gap / unit if file.gap and unit else None)
     cut = named_layers(sheet, file.subtract or (), "subtract")
     readings = [Reading.of(sheet, layers, cracks) for layers in _groups(file, sheet, cut)]
-    readings = readings if isinstance(file.depth, dict) else with_frames(readings)
+    readings = (with_chambers if isinstance(file.depth, dict) else with_frames)(readings)
     if (main := main_device(readings)) is None:
         raise _nothing_closed(file, sheet, readings, Scale(unit or 1e-6))
     scale = Scale.of(file.unit, sheet.unit, float(widths(main)), float(sizes(main)))
@@ -60,7 +62,8 @@ def drawing_sketch(case: Case) -> Sketch:
     else:
         reading = _the_one(case, readings, scale, sheet)
     check_readable(sheet, reading.layers)
-    pieces, findings = reading.pieces, reading.findings
+    findings = reading.findings
+    pieces = without_punch_marks(case, reading.pieces, scale, findings)
     try:
         chosen = choose_piece(case, pieces, scale)
     except InputError as error:
@@ -71,7 +74,12 @@ def drawing_sketch(case: Case) -> Sketch:
     fluid = parts.polygons[choose_piece(case, parts, scale) if len(parts.polygons) > 1 else 0]
     depths = depths if isinstance(file.depth, dict) else [(fluid, file.depth)]
     sketch = sketch_of(fluid, depths, scale, _on(drawn, findings.repairs))
-    doubts = _doubts(reading, chosen, sheet, scale)
+    texts = sum(sheet.texts[layer] for layer in reading.layers)
+    doubts = [
+        *scale.doubts(float(widths(drawn)), float(sizes(drawn)), given=bool(file.unit)),
+        *sheet_doubts(file, sheet),
+        *piece_doubts(pieces, chosen, findings, texts, scale),
+    ]
     return replace(sketch, warnings=[*doubts, *sketch.warnings])
 
 
@@ -153,34 +161,3 @@ def _on(fluid: shapely.Polygon, repairs: Sequence[Repair]) -> list[Repair]:
     places = shapely.points(as_xy(np.array([each.place for each in repairs], dtype=complex)))
     reach = np.minimum([each.size for each in repairs], widths(fluid)) + 1e-2 * widths(shell)
     return list(compress(repairs, shapely.dwithin(shell, places, reach)))
-
-
-def _doubts(reading: Reading, chosen: int, sheet: Sheet, scale: Scale) -> list[str]:
-    pieces, fluid = reading.pieces, reading.pieces.polygons[chosen]
-    doubts = []
-    if pieces.frames[chosen] or not pieces.devices[chosen]:
-        seems = "a frame round a device" if pieces.frames[chosen] else "an island in a device"
-        doubts.append(
-            f"The piece taken for the fluid, about {scale.spot(complex(middles(fluid)))}, looks "
-            f"like {seems}. Check it with microfem inspect."
-        )
-    others = int((pieces.devices | pieces.frames).sum()) - int(
-        (pieces.devices | pieces.frames)[chosen]
-    )
-    texts = sum(sheet.texts[layer] for layer in reading.layers)
-    left = [f"{others:,} other device(s), frame(s) or mark(s)"] * bool(others)
-    left += [f"{texts:,} text(s)"] * bool(texts)
-    doubts += [f"The fluid leaves out {' and '.join(left)} on its layers."] * bool(left)
-    if len(lines := np.array(reading.findings.lines, dtype=object)):
-        margin, shapes = 0.02 * float(widths(fluid)), shapely.STRtree(lines)
-        lines = lines[shapes.query(fluid, "intersects")]
-        within = (
-            shapely.intersection(lines, fluid.buffer(-margin, quad_segs=2)) if len(lines) else lines
-        )
-        if len(within := within[shapely.length(within) > 5 * margin]):
-            doubts.append(
-                f"{len(within):,} line(s) within the fluid enclose nothing, and are left out. The "
-                f"first is {scale.length(within[0].length)} long, at "
-                f"{scale.spot(complex(middles(within[0])))}. If it is a wall, close its outline."
-            )
-    return doubts

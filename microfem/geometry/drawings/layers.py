@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 
 from microfem.geometry.drawings.measures import widths
-from microfem.geometry.drawings.nesting import Pieces, pieces_of, united
+from microfem.geometry.drawings.nesting import Pieces, joined, pieces_of
 from microfem.geometry.drawings.reading import named_layers
 from microfem.geometry.drawings.scale import Scale
-from microfem.geometry.drawings.shapes import Findings, shapes_of
+from microfem.geometry.drawings.shapes import SWALLOWED, Findings, shapes_of
 from microfem.geometry.drawings.sheet import Sheet
 from microfem.geometry.drawings.slivers import Cracks
 
@@ -25,18 +25,24 @@ class Reading:
     def of(cls, sheet: Sheet, layers: Sequence[str], cracks: Cracks) -> "Reading":
         findings = Findings([each for layer, each in sheet.repairs if layer in layers])
         figures = [figure for figure in sheet.figures if figure.layer in layers]
-        pieces = pieces_of(shapes_of(figures, cracks.given, findings), cracks, findings)
-        return cls(layers, pieces, findings)
+        shapes = shapes_of(figures, cracks.given, findings)
+        if len(numbers := np.unique(shapes.layers)) < 2:
+            return cls(layers, pieces_of(shapes, cracks, findings), findings)
+        each = [pieces_of(shapes.select(shapes.layers == k), cracks, findings) for k in numbers]
+        for pieces, others in _with_others(each):
+            fluid = pieces.polygons[pieces.devices]
+            covered = shapely.STRtree(fluid).query(others, "covers")[1]
+            findings.note(SWALLOWED, fluid[np.unique(covered)])
+        return cls(layers, _united(each, cracks, findings), findings)
 
     @classmethod
     def joined(cls, readings: Sequence["Reading"], cracks: Cracks) -> "Reading":
         findings = Findings()
         for each in readings:
-            for key in ("repairs", "gaps", "lines", "ends"):
-                getattr(findings, key).extend(getattr(each.findings, key))
-        whole = united(np.concatenate([each.devices for each in readings]), cracks, findings)
+            findings.add(each.findings)
+        whole = _united([each.pieces for each in readings], cracks, findings)
         layers = [name for each in readings for name in each.layers]
-        return cls(layers, Pieces.apart(whole), findings)
+        return cls(layers, whole, findings)
 
     @property
     def devices(self) -> np.ndarray:
@@ -48,7 +54,9 @@ class Reading:
 
     def without(self, cutter: "Reading") -> "Reading":
         solid = cutter.pieces.polygons[cutter.pieces.devices | cutter.pieces.frames]
-        findings = replace(self.findings, gaps=[*self.findings.gaps, *cutter.findings.gaps])
+        findings = Findings()
+        findings.add(self.findings)
+        findings.add(replace(cutter.findings, repairs=[]))
         return Reading(self.layers, self.pieces.without(solid), findings)
 
     def meets(self, fluid: shapely.Polygon) -> bool:
@@ -63,19 +71,34 @@ class Reading:
 
 def with_frames(readings: Sequence[Reading]) -> list[Reading]:
     """A chip's edge most often has a layer of its own."""
-    return [
-        replace(each, pieces=each.pieces.around(_devices([r for r in readings if r is not each])))
-        for each in readings
-    ]
+    pairs = zip(readings, _with_others([each.pieces for each in readings]), strict=True)
+    return [replace(each, pieces=pieces.around(others)) for each, (pieces, others) in pairs]
 
 
-def _devices(readings: Sequence[Reading]) -> np.ndarray:
-    return np.concatenate([np.zeros(0, dtype=object), *(each.devices for each in readings)])
+def with_chambers(readings: Sequence[Reading]) -> list[Reading]:
+    """For layers that are all fluid."""
+    pairs = zip(readings, _with_others([each.pieces for each in readings]), strict=True)
+    return [replace(each, pieces=pieces.entered_by(others)) for each, (pieces, others) in pairs]
+
+
+def _united(layers: Sequence[Pieces], cracks: Cracks, findings: Findings) -> Pieces:
+    return joined(
+        [own.entered_by(others) for own, others in _with_others(layers)], cracks, findings
+    )
+
+
+def _with_others(layers: Sequence[Pieces]) -> list[tuple[Pieces, np.ndarray]]:
+    """Each, with the devices of the rest."""
+    return [(each, _devices([other for other in layers if other is not each])) for each in layers]
+
+
+def _devices(layers: Sequence[Pieces]) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype=object), *(p.polygons[p.devices] for p in layers)])
 
 
 def main_device(readings: Sequence[Reading]) -> shapely.Polygon | None:
     """The one with the most wall."""
-    devices = _devices(readings)
+    devices = _devices([each.pieces for each in readings])
     return devices[shapely.length(devices).argmax()] if len(devices) else None
 
 

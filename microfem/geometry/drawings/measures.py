@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from microfem.arrays import Floats, Ints, Points, as_xy, cross
+from microfem.arrays import Floats, Ints, Mask, Points, as_xy, cross
 
 
 def sizes(geometries: np.ndarray) -> Floats:
@@ -24,9 +24,34 @@ def widths(polygons: np.ndarray) -> Floats:
     return np.asarray(2 * shapely.area(polygons) / np.maximum(shapely.length(polygons), 1e-300))
 
 
+def shells_of(polygons: np.ndarray) -> np.ndarray:
+    """With their holes filled."""
+    return np.asarray(shapely.polygons(shapely.get_exterior_ring(polygons)))
+
+
+def solidity(polygons: np.ndarray) -> Floats:
+    return np.asarray(shapely.area(polygons) / shapely.area(shapely.convex_hull(polygons)))
+
+
+def is_boxy(polygons: np.ndarray) -> Mask:
+    """As a frame or a wafer is."""
+    return solidity(polygons) > 0.95
+
+
+def is_branched(polygons: np.ndarray) -> Mask:
+    return solidity(polygons) < 0.85
+
+
+def is_like_a_device(polygons: np.ndarray) -> Mask:
+    """As against a pillar, which is compact and convex."""
+    shells = shells_of(polygons)
+    slender = shapely.length(shells) ** 2 > 3 * 4 * np.pi * shapely.area(shells)
+    return np.asarray(slender | is_branched(shells))
+
+
 def enclosed(rings: np.ndarray) -> np.ndarray:
     """The area within each closed line, which may cross itself."""
-    areas = np.full(len(rings), shapely.Polygon())
+    areas, rings = np.full(len(rings), shapely.Polygon()), shapely.remove_repeated_points(rings)
     if (real := shapely.get_num_coordinates(rings) > 3).any():
         xy, owners = shapely.get_coordinates(rings[real], return_index=True)
         areas[real] = shapely.polygons(shapely.linearrings(xy, indices=owners))

@@ -1,5 +1,6 @@
 """From shapes to pieces that may be fluid: overlaps unite, and an inner shape is an island."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,7 +8,15 @@ import numpy as np
 import shapely
 
 from microfem.arrays import Ints, Mask
-from microfem.geometry.drawings.measures import polygons_of, sizes, widths
+from microfem.geometry.drawings.islands import levels_of
+from microfem.geometry.drawings.measures import (
+    is_boxy,
+    is_like_a_device,
+    polygons_of,
+    shells_of,
+    sizes,
+)
+from microfem.geometry.drawings.paint import painted, with_openings
 from microfem.geometry.drawings.shapes import Findings, Shapes
 from microfem.geometry.drawings.slivers import Cracks
 from microfem.geometry.pieces import connected
@@ -29,6 +38,19 @@ class Pieces:
             polygons, np.zeros(len(polygons), dtype=bool), np.ones(len(polygons), dtype=bool)
         )
 
+    def select(self, chosen: Mask) -> "Pieces":
+        return Pieces(self.polygons[chosen], self.frames[chosen], self.devices[chosen])
+
+    def entered_by(self, others: np.ndarray) -> Self:
+        """A seeming frame is a chamber if one of the `others` runs into it from outside."""
+        shells, frames, devices = shells_of(self.polygons), self.frames.copy(), self.devices.copy()
+        for k in np.flatnonzero(self.frames):
+            near = others[shapely.intersects(shells[k], others)]
+            if (shapely.area(shapely.difference(near, shells[k])) > 0.1 * shapely.area(near)).any():
+                devices[shapely.covers(shells[k], self.polygons)] = False
+                frames[k], devices[k] = False, True
+        return replace(self, frames=frames, devices=devices)
+
     def without(self, cutters: np.ndarray) -> Self:
         polygons = _differences(self.polygons, cutters)
         parts, owners = shapely.get_parts(polygons, return_index=True)
@@ -39,12 +61,10 @@ class Pieces:
 
     def around(self, others: np.ndarray) -> Self:
         """With those taken for frames that surround a device among the `others`."""
-        others = others[_is_like_a_device(others)]
-        shells = shapely.polygons(shapely.get_exterior_ring(self.polygons))
+        others = others[is_like_a_device(others)]
+        shells = shells_of(self.polygons)
         shell, inner = shapely.STRtree(others).query(shells, "intersects")
-        large = (_solidity(shells[shell]) > 0.95) & (
-            sizes(others[inner]) > 0.05 * sizes(shells[shell])
-        )
+        large = (is_boxy(shells[shell])) & (sizes(others[inner]) > 0.05 * sizes(shells[shell]))
         shell, inner = shell[large], others[inner[large]]
         # A device may run out to the edge of its chip.
         within = shapely.area(shapely.intersection(shells[shell], inner)) / shapely.area(inner)
@@ -54,11 +74,13 @@ class Pieces:
 
 
 def pieces_of(shapes: Shapes, cracks: Cracks, findings: Findings) -> Pieces:
-    levels = _levels(shapes, findings)
+    shapes = painted(shapes)
+    levels = levels_of(shapes, findings)
     wholes = [
         united(shapes.polygons[levels == k], cracks, findings)
         for k in range(levels.max(initial=0) + 1)
     ]
+    wholes = with_openings(wholes[0]) if len(wholes) == 1 else wholes
     parts = [
         polygons_of(_differences(whole, inner))
         for whole, inner in zip(wholes, [*wholes[1:], wholes[0][:0]], strict=True)
@@ -66,80 +88,46 @@ def pieces_of(shapes: Shapes, cracks: Cracks, findings: Findings) -> Pieces:
     polygons = np.concatenate(parts)
     levels = np.repeat(np.arange(len(parts)), [len(each) for each in parts])
     holed = np.flatnonzero(shapely.get_num_interior_rings(polygons) > 0)
-    shells = shapely.polygons(shapely.get_exterior_ring(polygons[holed]))
+    shells = shells_of(polygons[holed])
     shell, inner = shapely.STRtree(_corners(polygons)).query(shells, "contains_properly")
     outer = holed[shell]
     is_child = levels[inner] == levels[outer] + 1
     frames = np.zeros(len(polygons), dtype=bool)
     thin = shapely.area(polygons[holed]) < 0.25 * shapely.area(shells)
-    boxy = _solidity(shells) > 0.95
+    boxy = is_boxy(shells)
     frames[outer[boxy[shell] & thin[shell] & (levels[inner] == levels[outer])]] = True
     large = boxy[shell] & is_child & (sizes(polygons)[inner] > 0.05 * sizes(shells)[shell])
-    frames[outer[large][_is_like_a_device(polygons[inner[large]])]] = True
+    frames[outer[large][is_like_a_device(polygons[inner[large]])]] = True
     frames[_cut_through(polygons, levels)] = True
     devices = ~frames
     devices[inner[is_child & ~frames[outer]]] = False
     for _ in parts:
         devices[inner[is_child & ~(devices | frames)[outer]]] = False
+    # An island that a wall cuts lies in no hole.
+    odd, even = (np.flatnonzero(devices & (levels == k)) for k in (1, 0))
+    devices[odd[shapely.STRtree(polygons[odd]).query(polygons[even], "intersects")[1]]] = False
     return Pieces(polygons, frames, devices)
+
+
+def joined(layers: Sequence[Pieces], cracks: Cracks, findings: Findings) -> Pieces:
+    """The devices of all, united. Their frames and islands follow."""
+    fluid = np.concatenate([each.polygons[each.devices] for each in layers])
+    whole = Pieces.apart(united(fluid, cracks, findings))
+    every = [whole, *(each.select(~each.devices) for each in layers)]
+    return Pieces(*map(np.concatenate, zip(*(vars(each).values() for each in every), strict=True)))
 
 
 def _corners(polygons: np.ndarray) -> np.ndarray:
     return np.asarray(shapely.get_point(shapely.get_exterior_ring(polygons), 0))
 
 
-def _solidity(polygons: np.ndarray) -> np.ndarray:
-    return np.asarray(shapely.area(polygons) / shapely.area(shapely.convex_hull(polygons)))
-
-
-def _is_like_a_device(polygons: np.ndarray) -> Mask:
-    """As against a pillar, which is compact and convex."""
-    shells = shapely.polygons(shapely.get_exterior_ring(polygons))
-    slender = shapely.length(shells) ** 2 > 3 * 4 * np.pi * shapely.area(shells)
-    return np.asarray(slender | (_solidity(shells) < 0.85))
-
-
 def _cut_through(polygons: np.ndarray, levels: Ints) -> Ints:
     """The pieces of a frame that a device parts by reaching its edges."""
     tops, inner = np.flatnonzero(levels == 0), np.flatnonzero(levels == 1)
     inner = inner[sizes(polygons[inner]) > 0.5 * sizes(polygons[tops]).max(initial=0)]
-    inner = inner[_is_like_a_device(polygons[inner])]
+    inner = inner[is_like_a_device(polygons[inner])]
     child, top = shapely.STRtree(polygons[tops]).query(polygons[inner], "intersects")
     return np.asarray(tops[top[np.bincount(child)[child] > 1]]) if len(child) else child
-
-
-def _levels(shapes: Shapes, findings: Findings) -> Ints:
-    """How many shapes lie round each, one within the other. Fills of one colour only unite."""
-    polygons, levels = shapes.polygons, np.zeros(len(shapes.polygons), dtype=int)
-    if shapes.filled.all() and len(np.unique(shapes.light)) < 2:
-        return levels
-    outer, inner = shapely.STRtree(polygons).query(polygons)
-    areas, both = shapely.area(polygons), shapes.filled[outer] & shapes.filled[inner]
-    kept = (areas[inner] < areas[outer]) & ~(both & (shapes.light[outer] == shapes.light[inner]))
-    outer, inner, both = outer[kept], inner[kept], both[kept]
-    shapely.prepare(polygons[np.unique(outer)])
-    within = shapely.contains_properly(polygons[outer], polygons[inner])
-    doubt = np.flatnonzero(~within)
-    doubt = doubt[shapely.intersects(polygons[outer[doubt]], polygons[inner[doubt]])]
-    a, b = polygons[outer[doubt]], polygons[inner[doubt]]
-    shares = shapely.area(shapely.intersection(a, b)) / shapely.area(b)
-    # A pillar that a wall cuts is known by its likes, and a device on its frame by its thinness.
-    kinds = np.unique(
-        np.round(np.log([areas, shapely.length(polygons)]), 2), axis=1, return_inverse=True
-    )[1].ravel()
-    known, counts = np.unique(
-        outer[within] * len(polygons) + kinds[inner[within]], return_counts=True
-    )
-    alike = np.isin(outer[doubt] * len(polygons) + kinds[inner[doubt]], known[counts > 2])
-    thin = widths(b) < 0.2 * widths(a)
-    spans = (shares > 0.8) & (sizes(b) > 0.5 * sizes(a))
-    cuts = (shares > 1e-6) & (alike | both[doubt] | (thin & ((shares > 0.999) | spans)))
-    findings.note("took a shape that meets a wall for an island", b[cuts & ~spans & ~both[doubt]])
-    within[doubt[cuts]] = True
-    outer, inner = outer[within], inner[within]
-    while (levels[inner] <= levels[outer]).any():
-        np.maximum.at(levels, inner, levels[outer] + 1)
-    return levels
 
 
 def united(polygons: np.ndarray, cracks: Cracks, findings: Findings) -> np.ndarray:

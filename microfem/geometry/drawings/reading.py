@@ -23,7 +23,7 @@ def read_sheet(
     if len(sheets) == 1:
         return sheets[0]
     units = [sheet.unit for sheet in sheets]
-    whole = Sheet(unit=units[0] if all(units) else None)
+    whole = Sheet(unit=units[0] if all(units) else None, has_mixed_units=len({*units} - {None}) > 1)
     for path, sheet in zip(paths, sheets, strict=True):
         scale = (sheet.unit or 1) / whole.unit if whole.unit and trust_units else 1
         named = {layer: f"{path.name}:{layer}" for layer in sheet.layers}

@@ -46,6 +46,17 @@ class Scale:
             min(list(_NAMES)[:4], key=lambda unit: abs(math.log(unit * width / _USUAL_WIDTH)))
         )
 
+    def doubts(self, width: float, size: float, *, given: bool) -> list[str]:
+        """A wrong header may pass for a large chip."""
+        likely = self.likely(width)
+        odd = not is_plausible(self.metres, width, size) or (
+            not given and self.metres * width > 2e-3
+        )
+        return [
+            f"Check the unit. It is read in {self.name}, {self.implies(width, size)}. If it is in "
+            f'{likely.name}, write unit = "{likely.name}".'
+        ] * (odd and likely != self)
+
     @property
     def unit(self) -> str | None:
         """As a case gives it, if it has a name."""
@@ -62,8 +73,7 @@ class Scale:
         )
 
     def length(self, length: float) -> str:
-        metres = length * self.metres
-        return f"{metres:,.0f} m" if metres > 999 else lab_text(metres, "m", 3)
+        return lab_text(length * self.metres, "m", 3)
 
     def place(self, *coordinates: float) -> str:
         return f"({', '.join(map(self.number, coordinates))}) {self.name}"

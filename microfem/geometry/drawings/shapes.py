@@ -6,15 +6,25 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from microfem.arrays import Floats, Mask, as_xy
+from microfem.arrays import Floats, Ints, Mask, as_xy
 from microfem.geometry.drawings.chains import chained
-from microfem.geometry.drawings.measures import enclosed, middles, sizes, widths
+from microfem.geometry.drawings.measures import enclosed, middles, widths
 from microfem.geometry.drawings.sheet import MOST_VERTICES, Curve, Figure, Repair, flattened
+from microfem.geometry.pieces import connected
 
 SAGITTA = 2e-4
 """How far a chord may leave its arc, over the length of the drawing's shorter edges."""
 GRAIN = 1e-8
 """Of the drawing's size: points that are closer are one."""
+BEHIND_LINES = "took the area between open lines and an outline for fluid"
+SWALLOWED = "took a shape within the fluid for more fluid"
+REMEDIES = {
+    BEHIND_LINES: "If they are the centre lines of channels, give them a width; in an SVG, set "
+    "geometry.strokes = true.",
+    SWALLOWED: "If it is a wall or a pillar, or lies in a frame, move one of the two to another "
+    "layer, and see geometry.subtract.",
+}
+"""For the repairs that are guesses."""
 
 
 @dataclass
@@ -29,25 +39,38 @@ class Findings:
     ends: list[complex] = field(default_factory=list)
     """That meet nothing."""
 
+    def add(self, other: "Findings") -> None:
+        for key, found in vars(self).items():
+            found.extend(getattr(other, key))
+
     def note(self, what: str, geometries: np.ndarray) -> None:
-        places = middles(shapely.point_on_surface(geometries))
-        rows = zip(sizes(geometries).tolist(), places.tolist(), strict=True)
+        """Each one's size is the longer side of its box."""
+        boxes, centres = shapely.bounds(geometries), shapely.centroid(geometries)
+        on = shapely.intersects(geometries, centres)
+        places = middles(np.where(on, centres, shapely.point_on_surface(geometries)))
+        rows = zip((boxes[:, 2:] - boxes[:, :2]).max(axis=1).tolist(), places.tolist(), strict=True)
         self.repairs += [Repair(what, size, place) for size, place in rows]
 
 
 @dataclass(frozen=True)
 class Shapes:
+    """The fills come first, in the order of their painting."""
+
     polygons: np.ndarray
     filled: Mask
-    light: Mask
-    grain: float
+    colours: Ints
+    layers: Ints
+    """A number that is shared by those on one layer, or on layers that share an outline."""
+
+    def select(self, chosen: Mask) -> "Shapes":
+        return Shapes(*(each[chosen] for each in vars(self).values()))
 
 
 def shapes_of(figures: list[Figure], gap: float | None, findings: Findings) -> Shapes:
     owners = np.array([k for k, f in enumerate(figures) for c in f.curves if len(c.points)], int)
     lines = _lines([curve for figure in figures for curve in figure.curves if len(curve.points)])
     if not len(lines):
-        return Shapes(lines, owners > 0, owners > 0, 0)
+        return Shapes(lines, owners > 0, owners, owners)
     bounds = shapely.total_bounds(lines)
     grain = max(GRAIN * math.dist(bounds[:2], bounds[2:]), 1e-13 * abs(bounds).max(), 1e-300)
     grain = 2.0 ** math.ceil(math.log2(grain))
@@ -55,24 +78,44 @@ def shapes_of(figures: list[Figure], gap: float | None, findings: Findings) -> S
     empty = ~has_fill & (shapely.length(lines) <= 10 * grain)
     closed = shapely.is_closed(lines) & ~has_fill & ~empty
 
-    fills, light = _fills(figures, owners[has_fill], lines[has_fill])
+    fills, painted = _fills(figures, owners[has_fill], lines[has_fill])
     outlines = enclosed(lines[closed])
     hollow = [shapely.area(each) <= grain * shapely.length(each) for each in (fills, outlines)]
     firsts = lines[has_fill][np.unique(owners[has_fill], return_index=True)[1]]
     for lost in (lines[empty], firsts[hollow[0]], lines[closed][hollow[1]]):
         findings.note("dropped an empty shape", lost)
-    fills, light, outlines = fills[~hollow[0]], light[~hollow[0]], outlines[~hollow[1]]
+    fills, painted, outlines = fills[~hollow[0]], painted[~hollow[0]], outlines[~hollow[1]]
 
-    loose = lines[~(has_fill | empty | closed)]
+    is_loose = ~(has_fill | empty | closed)
+    loose = lines[is_loose]
     loose = loose[_firsts(loose, np.full(len(loose), 10 * grain), findings)]
     found = chained(loose, shapely.boundary(np.append(fills, outlines)), grain, gap)
     findings.gaps += found.gaps
     findings.lines += list(found.lines)
     findings.ends += found.ends.tolist()
-    outlines = _without_repeats(np.append(outlines, found.polygons), fills, grain, findings)
-    counts = [len(fills), len(outlines)]
-    filled, light = np.repeat([True, False], counts), np.pad(light, (0, counts[1]))
-    return Shapes(np.append(fills, outlines), filled, light, grain)
+    findings.note(BEHIND_LINES, found.leaning)
+    layers = np.unique([figure.layer for figure in figures], return_inverse=True)[1]
+    groups, own = _shared_layers(found.polygons, lines[is_loose], layers, owners[is_loose], grain)
+    layers = groups[np.concatenate([layers[painted], layers[owners[closed][~hollow[1]]], own])]
+    outlines = np.append(outlines, found.polygons)
+    colours = np.pad(np.array([figures[k].colour for k in painted], int), (0, len(outlines)))
+    filled = np.arange(len(layers)) < len(fills)
+    kept = np.append(filled[: len(fills)], _are_new(outlines, fills, grain, findings))
+    return Shapes(np.append(fills, outlines), filled, colours, layers).select(kept)
+
+
+def _shared_layers(
+    chained: np.ndarray, loose: np.ndarray, layers: Ints, owners: Ints, grain: float
+) -> tuple[Ints, Ints]:
+    """A group for each layer, and a layer for each chained polygon."""
+    count = int(layers.max()) + 1
+    if count == 1 or not len(chained):
+        return np.arange(count), np.zeros(len(chained), dtype=int)
+    tree = shapely.STRtree(shapely.line_interpolate_point(loose, 0.5, normalized=True))
+    borders = shapely.boundary(chained)
+    own = layers[owners[tree.nearest(borders)]]
+    polygon, line = tree.query(borders, "dwithin", 20 * grain)
+    return connected(np.column_stack([own[polygon], layers[owners[line]]]), count), own
 
 
 def _lines(curves: list[Curve]) -> np.ndarray:
@@ -92,7 +135,8 @@ def _lines(curves: list[Curve]) -> np.ndarray:
     return np.asarray(shapely.linestrings(as_xy(points[kept]), indices=owners[kept]))
 
 
-def _fills(figures: list[Figure], owners: np.ndarray, rings: np.ndarray) -> tuple[np.ndarray, Mask]:
+def _fills(figures: list[Figure], owners: np.ndarray, rings: np.ndarray) -> tuple[np.ndarray, Ints]:
+    """With the figure of each."""
     numbers, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
     areas = enclosed(rings)
     fills = areas[firsts]
@@ -105,20 +149,18 @@ def _fills(figures: list[Figure], owners: np.ndarray, rings: np.ndarray) -> tupl
         windings = np.bincount(face, signs[ring], len(faces))
         wet = windings % 2 != 0 if figures[numbers[k]].fill == "evenodd" else windings != 0
         fills[k] = shapely.union_all(faces[wet]) if wet.any() else shapely.Polygon()
-    return fills, np.array([figures[k].light for k in numbers], dtype=bool)
+    return fills, numbers
 
 
-def _without_repeats(
-    outlines: np.ndarray, fills: np.ndarray, grain: float, findings: Findings
-) -> np.ndarray:
+def _are_new(outlines: np.ndarray, fills: np.ndarray, grain: float, findings: Findings) -> Mask:
     """An outline that only traces a fill is a repeat too, though its chords may differ."""
     edges = shapely.boundary(outlines)
-    fresh = _firsts(edges, np.full(len(edges), 10 * grain), findings)
+    fresh = _firsts(edges, np.maximum(3e-4 * widths(outlines), 10 * grain), findings)
     rings = shapely.get_rings(shapely.get_parts(fills))
     traces = np.zeros(len(edges), dtype=bool)
     traces[_alike(edges, rings, 3e-3 * widths(outlines))[0]] = True
     findings.note("dropped a repeated shape", edges[traces & fresh])
-    return outlines[fresh & ~traces]
+    return fresh & ~traces
 
 
 def _firsts(lines: np.ndarray, tolerances: Floats, findings: Findings) -> Mask:

@@ -15,6 +15,7 @@ from microfem.errors import InputError
 MOST_FIGURES, MOST_VERTICES, MOST_NESTING = 1_000_000, 20_000_000, 64
 """Once blocks and cells are expanded."""
 LARGEST_FILE = 1_000_000_000
+WHITE = 0xFFFFFF
 FINE_STEP = math.radians(1)
 
 type Fill = Literal["evenodd", "nonzero"]
@@ -108,8 +109,8 @@ class Figure:
     layer: str
     curves: tuple[Curve, ...]
     fill: Fill | None = None
-    light: bool = False
-    """Painted white, so that it rubs out what is dark."""
+    colour: int = 0
+    """Of the fill, as RGB."""
 
     @classmethod
     def stroked(cls, layer: str, curve: Curve, width: float, **style: str) -> Self:
@@ -140,6 +141,8 @@ class Sheet:
     figures: list[Figure] = field(default_factory=list)
     unit: float | None = None
     """In metres, as the file states it."""
+    has_mixed_units: bool = False
+    """Whether it joins files that state different ones."""
     texts: Counter[str] = field(default_factory=Counter)
     """Labels, dimensions and pictures, by layer."""
     hidden: set[str] = field(default_factory=set)

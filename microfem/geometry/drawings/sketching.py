@@ -11,6 +11,7 @@ from microfem.arrays import Points, as_xy
 from microfem.geometry.drawings.fitting import TOLERANCE, Fitter
 from microfem.geometry.drawings.measures import Gauge, polygons_of, segments_of
 from microfem.geometry.drawings.scale import Scale
+from microfem.geometry.drawings.shapes import REMEDIES
 from microfem.geometry.drawings.sheet import Repair, points_of
 from microfem.geometry.plan import Plan
 from microfem.geometry.sketch import Sketch
@@ -102,5 +103,6 @@ def repair_warnings(repairs: Sequence[Repair], scale: Scale) -> list[str]:
         f"In the drawing, {what}{f' {len(found):,} times' * (len(found) > 1)}: "
         + "; ".join(map(where, found[:3]))
         + ("; see geometry.repairs in results.json." if len(found) > 3 else ".")
+        + (f" {REMEDIES[what]}" if what in REMEDIES else "")
         for what, found in kinds.items()
     ]

@@ -13,6 +13,8 @@ from microfem.geometry.drawings.sheet import Repair
 THINNEST_WALL = 0.5e-6
 """Metres, but between these shares of the width of the shapes beside it:"""
 CRACK_SHARES = 1e-4, 1e-2
+NEAR_MISS = 0.02
+"""Of the typical width."""
 SLIVER_SHARE = 1e-3
 """Of the typical width. Such a gap carries a billionth of a channel's flow, or less."""
 
@@ -53,6 +55,21 @@ class Cracks:
             return region
         findings.repairs += _changes("closed a crack", closed.difference(region), widest)
         return closed
+
+
+def near_misses(fluid: shapely.Polygon, others: np.ndarray) -> list[Repair]:
+    """Walls that are too thick to be closed unasked, and too thin to be meant."""
+    widest, rings = NEAR_MISS * float(widths(fluid)), shapely.get_rings(fluid)
+    large = rings[1:][np.argsort(-sizes(rings[1:]))[:50]]
+    main = shapely.Polygon(rings[0], large)
+    shapely.prepare(main)
+    region = shapely.union_all([main, *others[shapely.dwithin(main, others, widest)]])
+    closed = _offset(_offset(region, widest / 2), -widest / 2)
+    (parts, holes), (parts_after, holes_after) = _topology(region), _topology(closed)
+    if parts_after >= parts and holes_after <= holes:
+        return []
+    found = _changes("", closed.difference(region), widest)
+    return sorted(found, key=lambda each: each.size)
 
 
 def _topology(region: shapely.Geometry) -> tuple[int, int]:

@@ -37,6 +37,9 @@ def survey_drawing(request: Request) -> Survey:
     scale = Scale(request.unit or sheet.unit or 1e-6)
     if main is not None:
         scale = request.scale(sheet.unit, float(widths(main)), float(sizes(main)))
+    is_rescaled = sheet.has_mixed_units and bool(sheet.unit) and not request.unit
+    if is_rescaled and scale.metres != sheet.unit:
+        return survey_drawing(replace(request, unit=scale.metres))
     if scale.metres != cracks.unit:
         # The starter case gives this unit, which decides what counts as a crack.
         readings = _readings(request, sheet, Cracks(scale.metres, None))
@@ -56,7 +59,8 @@ def survey_drawing(request: Request) -> Survey:
     ]
     rest = [line for each in readings for line in each.lines]
     notes = _notes(readings, len(pieces) - len(devices), scale)
-    return Survey(request, sheet.unit, scale, devices, _layers(sheet), rest=rest, notes=notes)
+    survey = Survey(request, sheet.unit, scale, devices, _layers(sheet), rest=rest, notes=notes)
+    return replace(survey, is_rescaled=is_rescaled)
 
 
 def _readings(request: Request, sheet: Sheet, cracks: Cracks) -> list[Reading]:

@@ -82,6 +82,8 @@ class Survey:
     """The lines of everything else."""
     notes: Sequence[str] = ()
     axes: tuple[int, int] = (0, 1)
+    is_rescaled: bool = False
+    """Whether some files were brought to the first one's unit, which a case's `unit` would undo."""
 
     @property
     def chosen(self) -> Device | None:

@@ -7,7 +7,7 @@ import shapely
 
 from microfem.arrays import Floats, Ints, as_xy
 from microfem.geometry.drawings.fitting import Fitter
-from microfem.geometry.drawings.measures import Gauge, sizes
+from microfem.geometry.drawings.measures import Gauge, middles, sizes
 from microfem.geometry.drawings.sheet import points_of
 from microfem.geometry.pieces import connected
 from microfem.geometry.plan import Plan
@@ -21,6 +21,7 @@ _HALF_TURN, _DENT = np.radians(165), np.radians(3)
 
 def likely_ports(fluid: shapely.Polygon) -> list[LikelyPort]:
     """From left to right."""
+    fluid = _without_punch_marks(fluid)
     rings = shapely.get_rings(fluid)
     islands = shapely.polygons(rings[1:])
     # A convex island holds no pad, and is most often one of many pillars.
@@ -33,6 +34,23 @@ def likely_ports(fluid: shapely.Polygon) -> list[LikelyPort]:
     for run in _convex_runs(plan):
         found += _ports_of(plan, run, walls)
     return sorted(_with_stars(_distinct(found), fluid), key=lambda port: port.at)
+
+
+def _without_punch_marks(fluid: shapely.Polygon) -> shapely.Polygon:
+    """Such a circle has the outer wall at one distance for most of the way round it."""
+    rings = shapely.get_rings(fluid)
+    islands = shapely.polygons(rings[1:])
+    is_round = shapely.length(islands) ** 2 < 1.02 * 4 * np.pi * shapely.area(islands)
+    marks = np.flatnonzero(is_round)[np.argsort(-sizes(islands[is_round]))[:MOST_ALIKE]]
+    centres = middles(islands[marks])[:, None]
+    reach = shapely.distance(rings[0], shapely.points(as_xy(centres)))
+    around = shapely.points(as_xy(centres + 1.05 * reach * np.exp(1j * np.pi * np.arange(36) / 18)))
+    # The island of a ring has a channel on each side, and a pad only one.
+    outside = ~shapely.contains(shapely.Polygon(rings[0]), around)
+    necks = (outside & ~np.roll(outside, 1, axis=1)).sum(axis=1)
+    return shapely.Polygon(
+        rings[0], np.delete(rings[1:], marks[(outside.mean(axis=1) > 0.7) & (necks == 1)])
+    )
 
 
 class _Walls:

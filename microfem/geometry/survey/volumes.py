@@ -1,6 +1,7 @@
 """Surveying a solid or a mesh: its size, its groups, and the faces that may be ports."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -71,13 +72,31 @@ def _chip(request: Request, source: Source, shell: Shell) -> Survey:
             replace(
                 device,
                 size=(*device.size, max(lids) - floor) if lids else device.size,
-                ports=named or device.ports,
+                ports=named or _with_risers(device.ports, pieces[k], lids),
                 inside=device.inside if len(pieces) > 1 else None,
             )
         )
     scale = request.scale(source.stated, float(widths(plan)), float(sizes(plan)))
     rest = list(shapely.boundary(pieces))
     return Survey(request, source.stated, scale, devices, (), list(sides), rest, source.notes)
+
+
+def _with_risers(
+    ports: Sequence[LikelyPort], fluid: shapely.Polygon, lids: dict[float, shapely.Geometry]
+) -> list[LikelyPort]:
+    """The round tops of the tallest parts take the place of the ports beside them."""
+    tops = polygons_of(lids[max(lids)]) if len(lids) > 1 else ()
+    risers = [
+        LikelyPort("face", (top.centroid.x, top.centroid.y, max(lids)), 2 * float(widths(top)))
+        for top in tops
+        if top.length**2 < 1.02 * 4 * math.pi * top.area and fluid.intersects(top)
+    ]
+    kept = [
+        port
+        for port in ports
+        if all(math.dist(port.at, r.at[:2]) > 3 * max(r.width, port.width) for r in risers)
+    ]
+    return sorted([*kept, *risers], key=lambda port: port.at)
 
 
 def _ends(skin: Skin) -> list[Mask]:
@@ -96,5 +115,6 @@ def _ends(skin: Skin) -> list[Mask]:
 
 def _face(skin: Skin, face: Mask, group: Group | None = None) -> LikelyPort:
     centre = np.average(skin.samples[0][face].mean(axis=1), axis=0, weights=skin.areas[face])
-    width = math.sqrt(skin.areas[face].sum())
+    rim = np.linalg.norm(np.diff(skin.rim(face), axis=1), axis=2).sum()
+    width = float(4 * skin.areas[face].sum() / rim if rim else math.sqrt(skin.areas[face].sum()))
     return LikelyPort("group" if group else "face", tuple(centre.tolist()), width, group)

@@ -7,6 +7,11 @@ import shapely
 
 from microfem.arrays import Floats, Ints
 
+FLAT_FACETS = (
+    "The file's flat facets are taken as the true walls. If they stand for curved ones, the error "
+    "bars leave that difference out: give the solid or its script, or a mesh of order 2."
+)
+
 
 @dataclass(frozen=True)
 class Group:

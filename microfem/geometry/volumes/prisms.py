@@ -46,9 +46,13 @@ def prism_sketch(case: Case, file: File, shell: Shell, stated: float | None) -> 
     spots = [
         np.divide(b.at, scale.metres) for b in case.boundaries.values() if b.at and not b.diameter
     ]
-    if any(side is None for side in sides.values()) or any(
-        _is_level(at, plan, flats) for at in spots
-    ):
+    faces = [face for at in spots if (face := _level_face(at, plan, flats))]
+    if len({*faces}) < len(faces):
+        raise InputError(
+            "boundary: two entries lie on one level face, and each would open all of it. Give "
+            "each a diameter, to punch a hole there."
+        )
+    if faces or any(side is None for side in sides.values()):
         return None
     pieces = Pieces.apart(polygons_of(Cracks(None, None).closed(plan, findings)))
     fluid = _fluid(case, pieces, sides, scale)
@@ -93,16 +97,21 @@ def side_of(border: Floats, floor: float, lids: dict[float, shapely.Geometry]) -
     return shapely.multilinestrings(lines[low]) if is_whole else None
 
 
-def _is_level(at: Floats, plan: shapely.Geometry, flats: dict[float, shapely.Geometry]) -> bool:
-    """Whether the nearest face is a floor, a lid, or a step between lids."""
+def _level_face(
+    at: Floats, plan: shapely.Geometry, flats: dict[float, shapely.Geometry]
+) -> tuple[float, int] | None:
+    """Its z and its number there, if the nearest face is a floor or a lid."""
     if len(at) < 3 or len(flats) < 2:
-        return False
+        return None
     spot = shapely.Point(at[:2])
     aside = {z: flat.distance(spot) for z, flat in flats.items()}
     top = min(list(flats)[1:], key=aside.__getitem__)
     beyond = max(min(flats) - at[2], at[2] - top, 0)
     to_wall = math.hypot(plan.boundary.distance(spot), beyond)
-    return any(math.hypot(aside[z], at[2] - z) < to_wall * (1 - 1e-6) for z in flats)
+    away, z = min((math.hypot(aside[z], at[2] - z), z) for z in flats)
+    if away >= to_wall * (1 - 1e-6):
+        return None
+    return z, int(shapely.distance(polygons_of(flats[z]), spot).argmin())
 
 
 def _fluid(

@@ -16,7 +16,7 @@ from microfem.geometry.frame import Frame
 from microfem.geometry.pieces import connected
 from microfem.geometry.plan import Plan
 from microfem.geometry.volumes.faces import named_facets, opening_of
-from microfem.geometry.volumes.parts import Cells, Group
+from microfem.geometry.volumes.parts import FLAT_FACETS, Cells, Group
 from microfem.geometry.volumes.skin import Skin
 from microfem.simplices.keys import find, keys
 from microfem.simplices.piecewise import Piecewise, faces, lagrange, quadrature
@@ -147,7 +147,4 @@ def _shape_warnings(case: Case, cells: Cells, skin: Skin, volume: float) -> list
             "resistance by three times as much. The error bars leave that out."
         ]
     facetted = (abs(abs(skin.angles - 180) - 15.5) < 15).any()
-    return [
-        "The mesh's flat facets are taken as the true walls. If they stand for curved ones, the "
-        "error bars leave that difference out: give the solid or its script, or cells of order 2."
-    ] * bool(cells.order == 1 and facetted)
+    return [FLAT_FACETS] * bool(cells.order == 1 and facetted)

@@ -1,18 +1,19 @@
 """Reading STL, and filling its surface with cells."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 import shapely
 
-from microfem.arrays import Floats, Ints, determinant
+from microfem.arrays import Floats, Ints, Mask, determinant
 from microfem.errors import InputError
 from microfem.geometry.drawings.sheet import cut_short, read_bytes
 from microfem.geometry.pieces import connected
-from microfem.geometry.volumes.parts import Cells, Group, Shell, by_height, lone_edges
+from microfem.geometry.volumes.parts import FLAT_FACETS, Cells, Group, Shell, by_height, lone_edges
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _ROUNDING = 3e-7
@@ -69,20 +70,52 @@ class Surface:
         }
         return Shell(flats, borders)
 
+    @cached_property
+    def _hinges(self) -> tuple[Ints, Ints, Mask]:
+        """The two triangles at each edge of a closed surface, and whether they face apart."""
+        sides = self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+        order = np.lexsort(np.sort(sides).T)
+        a, b = order[0::2], order[1::2]
+        return a // 3, b // 3, sides[a, 0] == sides[b, 0]
+
+    @cached_property
+    def shells(self) -> Ints:
+        """The closed surface that each triangle is part of."""
+        return connected(np.column_stack(self._hinges[:2]), len(self.triangles))
+
+    @cached_property
+    def nesting(self) -> Mask:
+        """Whether each shell lies within each other one, by the crossings of a ray."""
+        a, b, c = np.moveaxis(self.points[self.triangles], 1, 0)
+        firsts, ray = np.unique(self.shells, return_index=True)[1], np.sqrt([2, 3, 5])
+        inside = np.zeros((len(firsts),) * 2, dtype=bool)
+        for k, start in enumerate((a + b + c)[firsts] / 3 if len(firsts) > 1 else ()):
+            turns = np.sign(
+                [np.cross(p - start, q - start) @ ray for p, q in ((a, b), (b, c), (c, a))]
+            )
+            ahead = np.sign(np.sum((a - start) * np.cross(b - a, c - a), axis=1))
+            hits = (turns == ahead).all(axis=0) & (ahead != 0) & (self.shells != k)
+            inside[k] = np.bincount(self.shells, hits) % 2
+        return inside
+
+    @property
+    def is_facetted(self) -> bool:
+        """Whether it has the gentle bends of a curved wall."""
+        one, other, _ = self._hinges
+        normals = self.areas / np.maximum(np.linalg.norm(self.areas, axis=1), 1e-300)[:, None]
+        cosines = abs(np.sum(normals[one] * normals[other], axis=1))
+        return bool(
+            ((cosines > np.cos(np.radians(30.5))) & (cosines < np.cos(np.radians(3)))).any()
+        )
+
     def volume(self) -> float:
         """The file's own normals may point either way."""
-        sides = self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
-        count, order = len(self.triangles), np.lexsort(np.sort(sides).T)
-        a, b = order[0::2], order[1::2]
-        turned = count * (sides[a, 0] == sides[b, 0])
-        links = np.column_stack([a // 3, b // 3 + turned])
+        (one, other, turned), count = self._hinges, len(self.triangles)
+        links = np.column_stack([one, other + count * turned])
         ways = connected(np.concatenate([links, (links + count) % (2 * count)]), 2 * count)
-        signs, shells = (
-            np.where(ways[:count] < ways[count:], 1, -1),
-            np.minimum(*ways.reshape(2, -1)),
-        )
+        signs = np.where(ways[:count] < ways[count:], 1, -1)
         parts = signs * determinant(self.points[self.triangles] - self.points.mean(axis=0)) / 6
-        return float(abs(np.bincount(shells, parts)).sum())
+        return float(abs(np.bincount(self.shells, parts)) @ (-1) ** self.nesting.sum(axis=1))
 
 
 def _solids(path: Path, data: bytes) -> list[tuple[str, Floats]]:
@@ -139,16 +172,18 @@ def stl_cells(path: Path, surface: Surface) -> Cells:
     faces = [tag for _, tag in model.getEntities(2)]
     firsts = np.array([mesh.getElementsByType(2, tag)[0][0] for tag in faces], dtype=int) - 1
     mesh.createGeometry()
-    sides = surface.triangles[:, [[0, 1], [1, 2]]].reshape(-1, 2)
-    shells = connected(sides, len(surface.points))[surface.triangles[firsts, 0]]
-    for shell in np.unique(shells):
-        model.geo.addVolume([model.geo.addSurfaceLoop(np.array(faces)[shells == shell].tolist())])
+    shells, depths = surface.shells[firsts], surface.nesting.sum(axis=1)
+    loops = [
+        model.geo.addSurfaceLoop(np.array(faces)[shells == k].tolist()) for k in range(len(depths))
+    ]
+    for k in np.flatnonzero(depths % 2 == 0).tolist():
+        cavities = np.flatnonzero(surface.nesting[:, k] & (depths == depths[k] + 1))
+        model.geo.addVolume([loops[each] for each in (k, *cavities)])
     model.geo.synchronize()
     for group in surface.groups:
         members = np.array(faces)[surface.owners[firsts] == group.number - 1]
         model.addPhysicalGroup(2, members.tolist(), group.number, group.name)
     set_options(MinimumCurveNodes=3)
     volume = surface.volume()
-    return fill(
-        path, 3 * volume / float(np.linalg.norm(surface.areas, axis=1).sum()), volume, order=2
-    )
+    width = 3 * volume / float(np.linalg.norm(surface.areas, axis=1).sum())
+    return replace(fill(path, width, volume, order=2), notes=(FLAT_FACETS,) * surface.is_facetted)
