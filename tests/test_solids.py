@@ -128,6 +128,13 @@ def test_a_scripts_solids_are_united_and_keep_their_groups_without_a_last_line_e
     assert found.volume == pytest.approx(BOX + 1.2e-11, abs=0)
 
 
+def test_a_bend_whose_first_cells_fold_is_meshed():
+    ports = {"in": {"at": [0.6, 0, 0]}, "out": {"at": [0, 0.6, 0]}}
+    name = export("a.step", lambda occ: occ.addTorus(0, 0, 0, 0.6, 0.15, angle=math.pi / 2))
+    found = solid(name, ports, {"solver.time_limit": "60 s"})
+    assert found.openings["out"].area == pytest.approx(math.pi * 0.15e-3**2, rel=1e-4, abs=0)
+
+
 def test_an_open_stl_file_is_refused():
     text = Path(export("a.stl", tilted_slab)).read_text()
     assert "is open at" in refusal(

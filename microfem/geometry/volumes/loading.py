@@ -107,8 +107,9 @@ def _run_script(path: Path, parameters: Mapping[str, float]) -> None:
                 f"geometry.parameters.{name}: {path} sets this itself, so the case would have no "
                 f"effect. Declare it there as DefineConstant[ {name} = ... ];"
             )
-    gmsh.model.geo.synchronize()
+    # The groups belong to the built-in kernel, and find only the shapes that are there by then.
     gmsh.model.occ.synchronize()
+    gmsh.model.geo.synchronize()
     gmsh.option.setNumber("General.Terminal", 0)
 
 

@@ -10,6 +10,7 @@ from microfem.arrays import Floats, Ints, determinant
 from microfem.errors import InputError
 from microfem.geometry.volumes.loading import boundary, fluid, groups
 from microfem.geometry.volumes.parts import Cells, Group
+from microfem.simplices.piecewise import barycentric
 
 CELL, PER_TURN = 0.6, 10
 """The size over four times the volume over the surface, and the cells round a circle."""
@@ -99,15 +100,43 @@ def _generate(order: int) -> float:
     tags = np.concatenate([mesh.getElementsByType(kind, tag)[0] for _, tag in fluid(3)])
     if not len(tags):
         raise ValueError("its faces do not close a volume")
-    for method in ("HighOrderElastic", "HighOrder", None):
-        if min(mesh.getElementQualities(tags, "minSJ")) > _LEAST_JACOBIAN:
-            break
-        if not method:
-            raise ValueError("curved cells fold over")
-        mesh.optimize(method)
+    if order == 2:
+        _straighten(tags)
+    elif len(_folded(tags)):
+        _untangle()
+    if len(_folded(tags)):
+        raise ValueError("curved cells fold over")
     points, weights = mesh.getIntegrationPoints(kind, f"Gauss{2 * order}")
     scales = np.concatenate([mesh.getJacobians(kind, points, tag)[1] for _, tag in fluid(3)])
     return float(abs(scales.reshape(-1, len(weights)) @ weights).sum())
+
+
+def _folded(cells: Ints) -> Ints:
+    return np.asarray(cells[gmsh.model.mesh.getElementQualities(cells, "minSJ") < _LEAST_JACOBIAN])
+
+
+def _straighten(cells: Ints) -> None:
+    """The edges of quadratic cells that fold, and then of any neighbours that this folds."""
+    mesh = gmsh.model.mesh
+    reference = mesh.getElementProperties(mesh.getElementType("Tetrahedron", 2))[4].reshape(-1, 3)
+    weights, points = barycentric(reference), node_places()
+    for _ in range(10):
+        if not len(folded := _folded(cells)):
+            return
+        for cell in folded:
+            nodes = mesh.getElement(cell)[1]
+            for node, place in zip(nodes, weights @ points[nodes[:4]], strict=True):
+                mesh.setNode(node, place, [])
+
+
+def _untangle() -> None:
+    """An exception from within the optimiser would end the process."""
+    usual = gmsh.option.getNumber("General.AbortOnError")
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    try:
+        gmsh.model.mesh.optimize("HighOrder")
+    finally:
+        gmsh.option.setNumber("General.AbortOnError", usual)
 
 
 def node_places() -> Floats:

@@ -108,6 +108,14 @@ class Surface:
             ((cosines > np.cos(np.radians(30.5))) & (cosines < np.cos(np.radians(3)))).any()
         )
 
+    @property
+    def is_even(self) -> bool:
+        """Whether its triangles will do as they are for the faces of a first mesh."""
+        corners, areas = self.points[self.triangles], np.linalg.norm(self.areas, axis=1)
+        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        width = 4 * self.volume() / areas.sum()
+        return bool(len(areas) < 6000 and (longest**2 < 20 * areas).all() and longest.max() < width)
+
     def volume(self) -> float:
         """The file's own normals may point either way."""
         (one, other, turned), count = self._hinges, len(self.triangles)
@@ -155,10 +163,10 @@ def check_closed(path: Path, surface: Surface) -> None:
 
 
 def stl_cells(path: Path, surface: Surface) -> Cells:
-    """For an isolated process. The file's long thin triangles would make poor cells."""
+    """For an isolated process. Long thin triangles would make poor cells, so they are remeshed."""
     import gmsh
 
-    from microfem.geometry.volumes.meshing import fill, forget_mesh, set_options
+    from microfem.geometry.volumes.meshing import fill, forget_mesh, read_cells, set_options
 
     model, mesh = gmsh.model, gmsh.model.mesh
     forget_mesh()
@@ -168,10 +176,12 @@ def stl_cells(path: Path, surface: Surface) -> Cells:
     for k in range(len(surface.names)):
         own = np.flatnonzero(surface.owners == k)
         mesh.addElementsByType(k + 1, 2, own + 1, surface.triangles[own].ravel() + 1)
-    mesh.classifySurfaces(np.radians(30), True, True, np.radians(30))
+    is_kept = surface.is_facetted and surface.is_even
+    mesh.classifySurfaces(np.radians(30), True, not is_kept, np.radians(30))
     faces = [tag for _, tag in model.getEntities(2)]
     firsts = np.array([mesh.getElementsByType(2, tag)[0][0] for tag in faces], dtype=int) - 1
-    mesh.createGeometry()
+    if not is_kept:
+        mesh.createGeometry()
     shells, depths = surface.shells[firsts], surface.nesting.sum(axis=1)
     loops = [
         model.geo.addSurfaceLoop(np.array(faces)[shells == k].tolist()) for k in range(len(depths))
@@ -185,5 +195,8 @@ def stl_cells(path: Path, surface: Surface) -> Cells:
         model.addPhysicalGroup(2, members.tolist(), group.number, group.name)
     set_options(MinimumCurveNodes=3)
     volume = surface.volume()
+    if is_kept:
+        mesh.generate(3)
+        return replace(read_cells(path), volume=volume)
     width = 3 * volume / float(np.linalg.norm(surface.areas, axis=1).sum())
     return replace(fill(path, width, volume, order=2), notes=(FLAT_FACETS,) * surface.is_facetted)
