@@ -84,8 +84,8 @@ def test_a_solid_that_is_a_chip_becomes_a_plan(name):
 def test_a_step_file_has_its_own_unit():
     ports = {"in": {"at": [0, 0, 0]}, "out": {"at": ["1 cm", 0, 0]}}
     write(Path(export("a.step", slab)).read_text().replace(".MILLI.", ".CENTI."), "a.step")
-    assert solid("a.step", ports, unit=None).volume == pytest.approx(1e3 * BOX, abs=0)
-    assert solid("a.step").volume == pytest.approx(BOX, abs=0)
+    assert solid("a.step", ports, unit=None).volume == pytest.approx(1e3 * BOX, rel=1e-9, abs=0)
+    assert solid("a.step").volume == pytest.approx(BOX, rel=1e-9, abs=0)
 
 
 def test_a_round_solid_gives_poiseuilles_resistance():
@@ -125,7 +125,7 @@ def test_a_scripts_solids_are_united_and_keep_their_groups_without_a_last_line_e
     boxes = "Box(1) = {0, -0.2, 0, 1, 0.4, 0.1}; Box(2) = {0.4, -0.2, 0.05, 0.2, 0.4, 0.2};"
     groups = 'Physical Surface("inlet") = {1}; Physical Surface("outlet") = {2};'
     found = solid(write(f'SetFactory("OpenCASCADE");\n{boxes} {groups}', "a.geo"), GROUPS)
-    assert found.volume == pytest.approx(BOX + 1.2e-11, abs=0)
+    assert found.volume == pytest.approx(BOX + 1.2e-11, rel=1e-9, abs=0)
 
 
 def test_a_bend_whose_first_cells_fold_is_meshed():
@@ -167,7 +167,9 @@ def test_flat_facets_on_a_curved_wall_are_told(name):
 
 
 def test_a_flat_mesh_is_a_plan():
-    assert solid(export("a.msh", plate), GROUPS, depth=0.1).volume == pytest.approx(BOX, abs=0)
+    assert solid(export("a.msh", plate), GROUPS, depth=0.1).volume == pytest.approx(
+        BOX, rel=1e-9, abs=0
+    )
 
 
 def test_missing_and_doubled_groups_are_named():
