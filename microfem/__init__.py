@@ -20,8 +20,11 @@ if TYPE_CHECKING:
     from microfem.case.patterns import Manifold, Serpentine, Tree
     from microfem.case.pillars import PillarArray
     from microfem.case.shapes import Channel, Outline, Region, Revolved, SCell, Stenosis
+    from microfem.case.target import Target
     from microfem.metrics.readings import Estimate
     from microfem.output.result import Result
+    from microfem.output.study import StudyResult
+    from microfem.study.batch.running import run_study
     from microfem.study.solving import solve
 
 __all__ = [
@@ -48,10 +51,13 @@ __all__ = [
     "SolveError",
     "Solver",
     "Stenosis",
+    "StudyResult",
+    "Target",
     "Time",
     "Tree",
     "__version__",
     "load",
+    "run_study",
     "solve",
 ]
 
@@ -67,6 +73,7 @@ _MODULES = (
     "metrics.readings",
     "output.result",
     "study.solving",
+    "study.batch.running",
 )
 
 

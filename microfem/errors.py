@@ -17,5 +17,9 @@ class LimitError(SolveError):
     """A solve ran out of time or memory."""
 
 
+class SetupError(SolveError):
+    """No case could be solved with this installation."""
+
+
 class OutputError(MicrofemError, OSError):
     """Results could not be written. Earlier results are untouched."""

@@ -1,6 +1,9 @@
 """Starting MPI, and sharing one rank's work with the rest."""
 
+import ctypes
 import os
+import signal
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -26,6 +29,19 @@ def world() -> Comm:
     from mpi4py import MPI
 
     return MPI.COMM_WORLD
+
+
+def alone_environment() -> dict[str, str]:
+    """For a child process that starts an MPI of its own, unknown to this one's launcher."""
+    launchers = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_")
+    return {name: value for name, value in os.environ.items() if not name.startswith(launchers)}
+
+
+def die_with_parent() -> None:
+    """So that `kill -9` of a run leaves no child at work. Only Linux can do this."""
+    if sys.platform == "linux":
+        set_parent_death_signal = 1
+        ctypes.CDLL(None).prctl(set_parent_death_signal, int(signal.SIGKILL))
 
 
 def on_root[T](comm: Comm, work: Callable[[], T]) -> T:

@@ -1,5 +1,6 @@
 """Running the command as a user does, and the case files to give it."""
 
+import csv
 import fcntl
 import json
 import shutil
@@ -94,3 +95,8 @@ def quantities(tree, path=()):
     if tree.keys() == {"value", "error", "unit"}:
         return {".".join(path): tree}
     return {k: q for name in tree for k, q in quantities(tree[name], (*path, name)).items()}
+
+
+def table(folder="results/case", name="results.csv"):
+    with Path(folder, name).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))

@@ -27,6 +27,7 @@ from microfem.case.quantities import (
 )
 from microfem.case.shapes import Channel
 from microfem.case.table import KeyedError, Table, check_name, choose, one_of
+from microfem.case.target import Target
 
 MODELS = ("section", "axisymmetric", "planar", "layered", "volume")
 """The field models, the cheapest first."""
@@ -141,6 +142,7 @@ class Case(Table):
     gravity: Gravity | None = None
     time: Time | None = None
     solver: Solver = Field(default_factory=Solver)
+    target: Target | None = None
 
     @field_validator("boundary", "probe")
     @classmethod

@@ -3,17 +3,19 @@
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import ValidationError
 
-from microfem.case.boundary import CONDITIONS
 from microfem.case.case import Case
+from microfem.case.gauges import Gauge
+from microfem.case.keys import with_key
 from microfem.case.quantities import FileRules
 from microfem.case.shapes import unit_length
-from microfem.case.table import explain
+from microfem.case.table import explain, keys_of, suggest
 from microfem.case.text import read_text
 from microfem.errors import InputError
 
@@ -26,17 +28,64 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Case:
+STUDIES = ("sweep", "scatter")
+"""The tables that make many cases of one file."""
+
+type Settings = Mapping[str, Any]
+"""Values by their dotted key, written as in a file."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A case file's tables, not yet checked."""
+
+    tables: dict[str, Any]
+    studies: dict[str, Any]
+    folder: Path
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], overrides: Settings | None = None) -> Self:
+        tables = _set(_parse(read_text(Path(path), LARGEST_FILE), Path(path)), overrides or {})
+        studies = {name: tables.pop(name) for name in STUDIES if name in tables}
+        return cls(tables, studies, Path(path).parent)
+
+    @property
+    def rules(self) -> FileRules:
+        return FileRules(_length_unit(self.tables), self.folder)
+
+    def case(self, settings: Settings | None = None) -> Case:
+        tables = _set(self.tables, settings or {})
+        # The key that a target varies needs no value of its own.
+        match tables.get("target"):
+            case {"vary": str(key), "between": [first, _]} if not key.startswith("target"):
+                tables = with_key(tables, key, first)
+        for name in tables.keys() - keys_of(Case):
+            raise InputError(f"{name}: unknown key. {suggest(name, [*keys_of(Case), *STUDIES])}")
+        try:
+            return Case.model_validate(tables, context=FileRules(_length_unit(tables), self.folder))
+        except ValidationError as error:
+            raise explain(error) from None
+
+    def gauge(self, key: str, givens: Sequence[Any], others: Settings) -> Gauge:
+        """`others` complete the case, where the file alone does not."""
+        return Gauge.of(key, lambda value: self.case({**others, key: value}), givens, self.rules)
+
+
+def load(path: str | os.PathLike[str], overrides: Settings | None = None) -> Case:
     """Read a case file. `overrides` maps dotted keys to values, written as in the file."""
-    tables = _parse(read_text(Path(path), LARGEST_FILE), Path(path))
-    for key, value in (overrides or {}).items():
-        _override(tables, key, value)
-    try:
-        return Case.model_validate(
-            tables, context=FileRules(_length_unit(tables), Path(path).parent)
+    source = Source.read(path, overrides)
+    for name in source.studies:
+        raise InputError(
+            f"{path}: has a [{name}] table, so it is many cases. Give it to microfem.run_study."
         )
-    except ValidationError as error:
-        raise explain(error) from None
+    return source.case()
+
+
+def load_chip(path: str, overrides: Settings) -> Case:
+    """A rig takes a file's chip as it is drawn, without its studies."""
+    source = Source.read(path, overrides)
+    source.tables.pop("target", None)
+    return source.case()
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -75,19 +124,10 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
     raise InputError(message)
 
 
-def _override(tables: dict[str, Any], key: str, value: Any) -> None:
-    *parents, last = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^.]+)', key)] or [
-        key
-    ]
-    table = tables
-    for name in parents:
-        table = table.setdefault(name, {})
-        if not isinstance(table, dict):
-            raise InputError(f"{key}: cannot be set, as '{name}' is not a table. Set it whole.")
-    if parents[:1] == ["boundary"] and last in CONDITIONS:
-        for condition in CONDITIONS:
-            table.pop(condition, None)
-    table[last] = value
+def _set(tables: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    for key, value in settings.items():
+        tables = with_key(tables, key, value)
+    return tables
 
 
 def _length_unit(tables: dict[str, Any]) -> float | None:

@@ -46,7 +46,16 @@ class PerDepth(float):
     """A flow rate that was given per unit of depth."""
 
 
+class Inquiry:
+    """Put in place of a value, it learns which dimensions the key takes."""
+
+    def __init__(self) -> None:
+        self.dimensions: list[Dimension] = []
+
+
 def read(given: Any, dimension: Dimension, rules: FileRules | None) -> float:
+    if isinstance(given, Inquiry):
+        given.dimensions.append(dimension)
     if isinstance(given, str):
         number = units.as_bare_number(given)
         if number is None:
@@ -66,11 +75,11 @@ def read_drive(given: Any, dimension: Dimension, rules: FileRules | None) -> flo
     """A flow rate remembers which kind of unit it came in, for the case to check."""
     if isinstance(given, ByVolume | PerDepth):
         return given
-    kind: type[float] = ByVolume if dimension is units.FLOW_RATE else float
+    kind: type[float] = ByVolume if dimension == units.FLOW_RATE else float
     try:
         value = read(given, dimension, rules)
     except ValueError as fault:
-        if dimension is not units.FLOW_RATE:
+        if dimension != units.FLOW_RATE:
             raise
         try:
             value, kind = read(given, units.PLANE_FLOW_RATE, rules), PerDepth
@@ -107,11 +116,11 @@ def _from_pint(quantity: Any, dimension: Dimension) -> float:
 
 
 def _from_bare_number(number: float, dimension: Dimension, rules: FileRules | None) -> float:
-    if rules is None or number == 0 or dimension is units.FRACTION:
+    if rules is None or number == 0 or dimension == units.FRACTION:
         return number
-    if dimension is units.LENGTH and rules.length_unit is not None:
+    if dimension == units.LENGTH and rules.length_unit is not None:
         return float(f"{number * rules.length_unit:.15g}")
-    other = ", or set geometry.unit" if dimension is units.LENGTH else ""
+    other = ", or set geometry.unit" if dimension == units.LENGTH else ""
     unit = dimension.example.split(" ", 1)[1]
     if abs(number) < 0.01 and dimension.si_unit:
         unit = dimension.si_unit

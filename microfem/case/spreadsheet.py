@@ -14,10 +14,13 @@ from microfem.errors import InputError
 LARGEST_TABLE, LARGEST_ROSTER = 2_000_000, 100_000_000
 """Bytes, of a table of numbers and of one of records."""
 
+_TOP = 200
+"""Rows, among which a header must be."""
 _NUMBER = re.compile(r"[-+\u2212]?\s*[.,]?\d")
 _COMMENT = re.compile(r"```|#(?![A-Z/0]+[!?]?$)")
 """But not a spreadsheet's error, such as #DIV/0!."""
-_UNIT = re.compile(r"\[(.+)\]|\((.+)\)|(?: in | ?/ ?|, )(.+)$")
+_UNIT = re.compile(r"(?!(?<=\S)\[\d+\])\[([^\[]+)\]|\((.+)\)|(?: in | ?/ ?|, )(.+)$")
+"""But not an index, as in center[0]."""
 _DECIMAL_COMMA = re.compile(r"\d,(\d{1,2}|\d{4,})(?![\d,.])|(?<!\d)0,\d")
 
 
@@ -55,9 +58,13 @@ def read_columns(path: Path) -> list[Column]:
 
 
 def read_records(
-    path: Path, key_of: Callable[[str], str], needed: Collection[str], texts: Collection[str]
+    path: Path,
+    key_of: Callable[[str], str],
+    needed: Collection[str],
+    texts: Collection[str],
+    rank: Callable[[list[str]], float] | None = None,
 ) -> list[Record]:
-    """The rows under the header, which is the first row with the `needed` keys.
+    """The rows under the header: the first with the `needed` keys, or whose keys `rank` highest.
 
     `key_of` gives a header's key. Cells gain the header's unit, unless their key is in `texts`.
     """
@@ -65,22 +72,34 @@ def read_records(
     def keys(row: list[str]) -> list[str]:
         return [key_of(_UNIT.sub("", cell)) for cell in row]
 
-    def is_header(row: list[str]) -> bool:
-        return {*needed} <= {*keys(row)}
+    def merit(row: list[str]) -> float:
+        return rank(keys(row)) if rank else {*needed} <= {*keys(row)}
 
-    rows = _rows(path, LARGEST_ROSTER, lambda row: len(row) > 1 and is_header(row))
-    first = next((i for i, (_, row) in enumerate(rows) if is_header(row)), None)
-    if first is None:
+    if rank:
+        # No text holds the first delimiter, which leaves one column.
+        splits = [_rows(path, LARGEST_ROSTER, lambda _: True, each) for each in "\x1f\t;|,"]
+        rows = max(splits, key=lambda rows: max((merit(r) for _, r in rows[:_TOP]), default=0))
+    else:
+        rows = _rows(path, LARGEST_ROSTER, lambda row: len(row) > 1 and bool(merit(row)))
+    first = max(range(len(rows[:_TOP])), key=lambda i: merit(rows[i][1]), default=None)
+    if first is None or not merit(rows[first][1]):
         raise InputError(
-            f"{path}: has no header. Start it with a row that names {' and '.join(needed)} among "
-            "its columns."
+            f"{path}: has no header. Start it with a row that names "
+            f"{' and '.join(needed) or 'a key, such as geometry.depth [um],'} among its columns."
         )
     titles = headers = rows[first][1]
     names = keys(titles)
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise InputError(f"{path}: has two columns for '{twice}'. Remove one.")
     body = [(n, row) for n, row in rows[first + 1 :] if row != titles and not _is_remark(row)]
-    if body and _is_units(dict(zip(names, body[0][1], strict=False)), needed):
+    top = [dict(zip(names, row, strict=False)) for _, row in body[:2]]
+    # With no key that a record needs, a row of words is a record unless numbers stand under them.
+    worded = (
+        needed or [n for n in names if n in texts or not _NUMBER.match(top[-1].get(n, ""))]
+        if top
+        else ()
+    )
+    if top and _is_units(top[0], worded):
         units = body.pop(0)[1] + [""] * len(names)
         headers = [
             f"{h} [{u.strip('[]()')}]" if u and not _UNIT.search(h) else h
@@ -118,12 +137,15 @@ def _is_units(row: dict[str, str], needed: Collection[str]) -> bool:
 
 
 def _rows(
-    path: Path, most_bytes: int, is_telling: Callable[[list[str]], bool]
+    path: Path,
+    most_bytes: int,
+    is_telling: Callable[[list[str]], bool],
+    delimiters: str = "\t;|, ",
 ) -> list[tuple[int, list[str]]]:
     """Split by the first delimiter that gives a telling row."""
     text = re.sub(r"(?i)\A\"?sep=.\"?", "", read_text(path, most_bytes))
-    for delimiter in "\t;|, ":
-        if delimiter not in text and delimiter != " ":
+    for delimiter in delimiters:
+        if delimiter not in text and delimiter != delimiters[-1]:
             continue
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:

@@ -88,7 +88,7 @@ _UNITS = {
 }
 # Dimensional analysis cannot tell these apart: it takes a hertz for a radian per second.
 _BY_NAME: dict[Dimension, dict[str, float]] = {
-    MEMORY: {"MB": 1e6, "GB": 1e9, "kB": 1e3, "TB": 1e12, "MiB": 2.0**20, "GiB": 2.0**30},
+    MEMORY: {"MB": 1e6, "GB": 1e9, "kB": 1e3, "TB": 1e12, "MiB": 2**20, "GiB": 2**30, "byte": 1},
     ANGLE: {"deg \u00b0 degree degrees": math.pi / 180, "rad radian radians": 1},
     ANGULAR_VELOCITY: {
         "rad/s 1/s /s s^-1": 1,
@@ -99,7 +99,7 @@ _BY_NAME: dict[Dimension, dict[str, float]] = {
     FREQUENCY: {"Hz 1/s /s s^-1": 1, "kHz": 1e3, "bpm 1/min /min": 1 / 60},
 }
 _TEMPERATURES = {"k kelvin": (0, 1), "c celsius": (273.15, 1), "f fahrenheit": (459.67, 5 / 9)}
-_NAMED = (
+NAMED = (
     LENGTH,
     VOLUME,
     TIME,
@@ -123,7 +123,7 @@ def to_si(text: str, dimension: Dimension) -> float:
     try:
         if len(text) > _LONGEST_TEXT:
             raise ValueError("is too long")
-        value, unit = split_number(_plain(text))
+        value, unit = split_quantity(text)
         return _convert(value, unit, dimension)
     except ValueError as reason:
         raise ValueError(
@@ -132,10 +132,23 @@ def to_si(text: str, dimension: Dimension) -> float:
         ) from None
 
 
+def split_quantity(text: str) -> tuple[float, str]:
+    return split_number(_plain(text))
+
+
+def dimension_of(si_unit: str) -> Dimension:
+    """Of a result, whose unit is "1" if it has none."""
+    if known := {"1": FRACTION, "rad": ANGLE}.get(si_unit):
+        return known
+    powers = _read_unit(si_unit)[1]
+    other = Dimension(f"a quantity in {si_unit}", powers, si_unit, f"1 {si_unit}")
+    return next((known for known in NAMED if known.powers == powers), other)
+
+
 def as_bare_number(text: str) -> float | None:
     """The number, if `text` is one and nothing else."""
     try:
-        value, unit = split_number(_plain(text))
+        value, unit = split_quantity(text)
     except ValueError:
         return None
     return None if unit else value
@@ -153,9 +166,9 @@ def _plain(text: str) -> str:
 def _convert(value: float, unit: str, dimension: Dimension) -> float:
     if not unit:
         raise ValueError("has no unit")
-    if dimension is TEMPERATURE:
+    if dimension == TEMPERATURE:
         return _kelvin(value, unit)
-    if dimension is CONSISTENCY:
+    if dimension == CONSISTENCY:
         return _convert(value, re.sub(r"(\^|\*\*)(n|[\d.,]+)$", "", unit), VISCOSITY)
     if table := _BY_NAME.get(dimension):
         for names, size in table.items():
@@ -164,7 +177,7 @@ def _convert(value: float, unit: str, dimension: Dimension) -> float:
         raise ValueError(f"is not in {' or '.join(names.split()[0] for names in table)}")
     size, powers = _read_unit(unit)
     if powers != dimension.powers:
-        found = next((f"{d.name}, " for d in _NAMED if d.powers == powers), "")
+        found = next((f"{d.name}, " for d in NAMED if d.powers == powers), "")
         raise ValueError(f"is {found}not {dimension.name}")
     if not math.isfinite(value * size):
         raise ValueError("is too large a number")

@@ -134,7 +134,7 @@ def _from_file(path: Path, wanted: Any, dimension: units.Dimension) -> dict[str,
 
 
 def _cell(text: str, dimension: units.Dimension) -> float:
-    reader = read if dimension is units.TIME else read_drive
+    reader = read if dimension == units.TIME else read_drive
     return reader(text, dimension, FileRules(None))
 
 

@@ -18,7 +18,7 @@ from microfem.version import __version__
 DONE, FAILED, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 1, 2, 3, 130
 
 _STATUSES = """exit status: 0 done; 1 a solve failed; 2 bad input; 3 results written, but the
-tolerance was not reached"""
+tolerance was not reached or some points of a study failed"""
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
             name, help=purpose, description=purpose, epilog=epilog, allow_abbrev=False
         )
 
-    run = command("run", "solve a case file, alone or under mpirun", _STATUSES)
+    run = command("run", "solve a case or a study, alone or under mpirun", _STATUSES)
     run.add_argument("case", type=Path, metavar="CASE.toml")
     run.add_argument("--out", type=Path, metavar="DIR", help="default: results/<case name>")
     run.add_argument(
@@ -47,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
         help="override a key of the case, as in geometry.depth=30um; may be repeated",
     )
     run.add_argument("--no-report", action="store_true", help="write no report")
+    _add_study_options(run)
     new = command("new", "print a commented case file")
     new.add_argument(
         "kind",
@@ -66,6 +67,14 @@ def _parser() -> argparse.ArgumentParser:
             "--verbose", action="store_true", default=default, help="show progress and tracebacks"
         )
     return parser
+
+
+def _add_study_options(run: argparse.ArgumentParser) -> None:
+    add = run.add_argument_group("for a [sweep] or a [scatter]").add_argument
+    add("--jobs", type=int, default=1, metavar="N", help="points to solve at once, without mpirun")
+    add("--ranks-per-case", type=int, default=1, metavar="K", help="under mpirun; default: 1")
+    add("--fields", action="store_true", help="save each point's files for ParaView")
+    add("--retry", action="store_true", help="solve again the saved points that are not ok")
 
 
 def _add_inspect_options(inspect: argparse.ArgumentParser) -> None:
@@ -100,8 +109,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _guarded(arguments: argparse.Namespace) -> int:
     try:
         status: int = import_module(f"microfem.cli.{arguments.command}").command(arguments)
-    except KeyboardInterrupt:
-        return _fail("Interrupted. Earlier results are unchanged.", INTERRUPTED, verbose=False)
+    except KeyboardInterrupt as stop:
+        message = f"Interrupted. {str(stop) or 'Earlier results are unchanged.'}"
+        return _fail(message, INTERRUPTED, verbose=False)
     except MicrofemError as error:
         status = BAD_INPUT if isinstance(error, InputError) else FAILED
         return _fail(str(error), status, verbose=arguments.verbose)

@@ -1,31 +1,58 @@
 """`microfem run`."""
 
 import argparse
+import signal
 import sys
 from pathlib import Path
 
-from microfem.case.loading import load, parse_setting
+from microfem.case.loading import Settings, Source, parse_setting
 from microfem.cli.main import DONE, INCOMPLETE
 from microfem.cli.progress import Progress
+from microfem.output.folder import check_unused, check_writable, default_folder
 from microfem.parallel import on_root, world
 
 
 def command(arguments: argparse.Namespace) -> int:
-    comm = world()
     overrides = dict(parse_setting(setting) for setting in arguments.set)
-    case = on_root(comm, lambda: load(arguments.case, overrides))
-
-    from microfem.output.folder import check_writable
-    from microfem.study.solving import solve
-
-    folder = arguments.out or Path("results", arguments.case.stem.strip(".") or "case")
-    on_root(comm, lambda: check_writable(folder))
+    source = on_root(world(), lambda: Source.read(arguments.case, overrides))
+    folder = arguments.out or default_folder(arguments.case)
     with Progress(sys.stderr, delay=0 if arguments.verbose else 2) as progress:
-        result = solve(case, comm=comm, progress=progress.show)
-    saved = result.save(folder)
-    text = f"{result}\nResults: {saved}"
-    if result.files.fields:
-        text += f". For ParaView: {folder / result.files.fields}"
+        if source.studies:
+            text, converged = _study(arguments, overrides, folder, progress)
+        else:
+            text, converged = _case(source, folder, progress)
     unicode = (sys.stdout.encoding or "").lower().startswith("utf")
     print(text if unicode else text.replace("±", "+/-"))
-    return DONE if result.converged else INCOMPLETE
+    return DONE if converged else INCOMPLETE
+
+
+def _case(source: Source, folder: Path, progress: Progress) -> tuple[str, bool]:
+    comm = world()
+    case = on_root(comm, source.case)
+
+    from microfem.study.solving import solve
+
+    on_root(comm, lambda: check_writable(folder))
+    on_root(comm, lambda: check_unused(folder))
+    result = solve(case, comm=comm, progress=progress.show)
+    on_root(comm, lambda: check_unused(folder))
+    text = f"{result}\nResults: {result.save(folder)}"
+    if result.files.fields:
+        text += f". For ParaView: {folder / result.files.fields}"
+    return text, result.converged
+
+
+def _study(
+    arguments: argparse.Namespace, overrides: Settings, folder: Path, progress: Progress
+) -> tuple[str, bool]:
+    from microfem.study.batch.running import run_study
+
+    # This is how a batch system or Docker asks a job to end.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    options = {key: vars(arguments)[key] for key in ("jobs", "ranks_per_case", "fields", "retry")}
+    try:
+        study = run_study(arguments.case, folder, overrides, progress=progress.show, **options)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("Finished points are saved. Run it again to go on.") from None
+    names = ["results.csv", *["scatter.csv"] * (study.scatter is not None)]
+    return f"{study}\nResults: {' and '.join(str(folder / n) for n in names)}", study.converged

@@ -1,7 +1,7 @@
 """One level's full equations, as a problem for `solvers.newton`."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from petsc4py import PETSc
@@ -13,6 +13,7 @@ from microfem.models.slices import Nonlinear
 from microfem.models.system import PRESSURE, PUMPS, VELOCITY, System
 from microfem.solvers.blocks import Block, build_matrix, multiply, on_diagonal
 from microfem.solvers.direct import Factorisation
+from microfem.solvers.kept import Kept
 from microfem.solvers.krylov import Inverse
 from microfem.solvers.saddle import Hierarchy, SaddlePreconditioner
 from microfem.solvers.stepping import Step
@@ -21,7 +22,8 @@ from microfem.solvers.stepping import Step
 class Equations:
     """Stokes flow plus what is switched on of inertia, thinning and time. Collective."""
 
-    def __init__(self, system: System, memory: float) -> None:
+    def __init__(self, system: System, memory: float, kept: Kept | None = None) -> None:
+        self._kept = kept
         self._system, self._layout, self._memory = system, system.layout, memory
         self._law = system.drives.thinning(system.level.number)
         self._leads = Leads(system)
@@ -95,9 +97,12 @@ class Equations:
     def invert(self, matrix: PETSc.Mat, *, symmetric: bool) -> Inverse:
         if self._system.level.iterative:
             return SaddlePreconditioner(matrix, self._hierarchy, self._memory, symmetric=symmetric)
-        return Factorisation(
-            matrix, self._memory, symmetric=symmetric, flat=self._system.space.mesh.dim == 2
-        )
+        flat = self._system.space.mesh.dim == 2
+        make = partial(Factorisation, matrix, self._memory, symmetric=symmetric, flat=flat)
+        if not (self._kept and symmetric):
+            return make()
+        share = self._system.level.memory(nonlinear=False) / self._memory
+        return self._kept.factorisation(matrix, make, share)
 
     def relative_size(self, step: Floats, x: Floats) -> float:
         """Of the velocity or the pressure, whichever changes more."""

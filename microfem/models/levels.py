@@ -66,9 +66,13 @@ class Level:
 
 def ladder(comm: Comm, model: str, body: Body) -> Iterator[Level]:
     """Collective."""
+    yield from map(rungs(comm, model, body), range(LEVELS))
+
+
+def rungs(comm: Comm, model: str, body: Body) -> Callable[[int], Level]:
+    """What builds each level. Both are collective."""
     build = on_root(comm, lambda: _builder(model, body))
-    for number in range(LEVELS):
-        yield Level(number, on_root(comm, partial(build, number)))
+    return lambda number: Level(number, on_root(comm, partial(build, number)))
 
 
 def _builder(model: str, body: Body) -> Callable[[int], Space]:

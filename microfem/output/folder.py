@@ -3,6 +3,7 @@
 import fcntl
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +12,14 @@ from typing import BinaryIO
 from microfem.errors import InputError, OutputError
 
 type Writer = Callable[[BinaryIO], object]
+
+POINTS = "points"
+"""The folder of a study's points."""
+_LOCK = Path(POINTS, ".lock")
+
+
+def default_folder(case: Path) -> Path:
+    return Path("results", case.stem.strip(".") or "case")
 
 
 def check_writable(folder: Path) -> None:
@@ -27,7 +36,7 @@ def check_writable(folder: Path) -> None:
 def write_together(folder: Path, writers: Mapping[str, Writer]) -> None:
     """Every file is complete on disk under a hidden name before any takes its own, in order."""
     drafts = {folder / name: folder / f".{name}.partial" for name in writers}
-    try:
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with _locked(folder):
             try:
@@ -43,11 +52,50 @@ def write_together(folder: Path, writers: Mapping[str, Writer]) -> None:
             finally:
                 for draft in drafts.values():
                     draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise OutputError(
             f"Cannot write the results to {folder}: {error.strerror}. Earlier results there are "
             "unchanged. Make room, or choose another folder."
         ) from error
+
+
+@contextmanager
+def sole_use(folder: Path, patience: float = 3) -> Iterator[None]:
+    """For as long as a study runs. One that was just killed may take a moment to let go."""
+    with writing(folder):
+        (folder / POINTS).mkdir(parents=True, exist_ok=True)
+        lock = (folder / _LOCK).open("ab")
+    with lock:
+        deadline = time.monotonic() + patience
+        while not _takes(lock):
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"--out: another run is writing to {folder}. Wait for it to end, or choose "
+                    "another folder."
+                )
+            time.sleep(0.05)
+        yield
+
+
+def check_unused(folder: Path) -> None:
+    """Refuse a folder in which a study is running."""
+    if (folder / _LOCK).exists():
+        with sole_use(folder):
+            pass
+
+
+def _takes(lock: BinaryIO) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
+    return True
 
 
 @contextmanager

@@ -62,6 +62,17 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def quantities(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Estimate]]:
+    """Each computed quantity of a result, or of its JSON, by its dotted key."""
+    for key, value in tree.items():
+        if isinstance(value, Estimate):
+            yield prefix + key, value
+        elif isinstance(value, dict) and isinstance(value.get("unit"), str) and "value" in value:
+            yield prefix + key, Estimate(**value)
+        elif isinstance(value, Mapping) and (prefix or key != "case"):
+            yield from quantities(value, f"{prefix}{key}.")
+
+
 def nest(flat: Mapping[Key, Any]) -> dict[str, Any]:
     tree: dict[str, Any] = {}
     for (*parents, last), value in flat.items():

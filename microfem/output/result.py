@@ -1,11 +1,12 @@
 """What a solve returns: the contents of results.json, and the files that go with it."""
 
+import copy
 import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from microfem.metrics.readings import Table
 from microfem.output.folder import Writer, write_together
@@ -24,7 +25,7 @@ _ALWAYS = (
     *("hydraulic_diameter", "friction_reynolds", "fanning_reynolds", "peak_over_mean"),
     *("wall_shear", "development_length", "entrance_loss", "entrance_loss_coefficient"),
     *("recirculation_length", "porosity", "permeability", "layout_effect", "circuit"),
-    *("conductance", "conductance_holds", "time"),
+    *("conductance", "conductance_holds", "time", "target"),
 )
 """The keys that every result has, if only as None."""
 _GROUPS = ("ports", "probes", "forces", "torques", "channels", "nodes", "chips")
@@ -71,6 +72,21 @@ class Result(Record):
 
     def __str__(self) -> str:
         return summary(self)
+
+    def amended(self, **entries: Any) -> Self:
+        """A copy with other values for some keys."""
+        other = copy.copy(self)
+        Record.__init__(other, {**self._entries, **entries})
+        return other
+
+    def without_fields(self) -> Self:
+        """A copy that saves no files for ParaView."""
+        other = self.amended(
+            files={**self.files, **dict.fromkeys(("fields", "walls", "animation"))}
+        )
+        kept = {n: w for n, w in self._files.writers.items() if not n.endswith((".vtu", ".pvd"))}
+        other._files = Files(self._files.names, kept)
+        return other
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write results.json and the files that it lists, and give its path. Collective."""

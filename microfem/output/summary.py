@@ -50,6 +50,7 @@ def show(estimate: Estimate | None, unit: str | None = None, size: float = 1) ->
         return "undefined"
     if unit is None:
         unit, size = lab_unit(max(abs(estimate.value), estimate.error or 0), estimate.unit)
+        unit = "" if unit == "1" else unit
     error = None if estimate.error is None else estimate.error / size
     return f"{rounded(estimate.value / size, error)} {unit}".rstrip()
 
@@ -62,7 +63,7 @@ def _cleaned(estimate: Estimate | None, scale: float) -> Estimate | None:
 
 
 def summary(result: Mapping[str, Any]) -> str:
-    parts = (_overall, _layout, _ports, _channels, _chips, _walls, _probes, _time)
+    parts = (_target, _overall, _layout, _ports, _channels, _chips, _walls, _probes, _time)
     rows = [row for part in parts for row in part(result)]
     width = max(len(label) for label, _ in rows)
     table = [f"  {label:<{width}}  {text}".rstrip() for label, text in rows]
@@ -84,6 +85,12 @@ def _heading(result: Mapping[str, Any]) -> str:
     return (
         f"{kind}{', ' * bool(extent)}{extent}{', per unit depth' * case.is_plane}; {fluid}{moment}"
     )
+
+
+def _target(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if found := result["target"]:
+        target = result["case"].target
+        yield "Target", f"{target.vary} = {show(found)}, where {target.result} = {target.equals}"
 
 
 def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -24,9 +25,19 @@ def _cells(column: Any) -> list[str]:
     """An apostrophe keeps a spreadsheet from running a name as a formula."""
     if isinstance(column, np.ndarray) and column.dtype.kind == "f":
         return ["" if math.isnan(value) else f"{value:.12g}" for value in column.tolist()]
-    return [
-        f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text for text in column
-    ]
+    return [f"'{cell}" if _is_formula(cell) else as_text(cell) for cell in column]
+
+
+def _is_formula(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, str | None):
+        return cell or ""
+    if isinstance(cell, float):
+        return f"{cell:.12g}"
+    return json.dumps(cell, ensure_ascii=False, default=str)
 
 
 def line_files(names: Iterable[str]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import batched
+from typing import Self
 
 import numpy as np
 from petsc4py import PETSc
@@ -42,6 +43,7 @@ class Factorisation:
     def __init__(
         self, matrix: PETSc.Mat, memory: float, *, symmetric: bool, flat: bool = False
     ) -> None:
+        self._users = 1
         for controls in _attempts(matrix, memory, symmetric=symmetric, flat=flat):
             self._pc = PETSc.PC().create(matrix.comm)
             self._pc.setOptionsPrefix(PREFIX)
@@ -61,6 +63,18 @@ class Factorisation:
             if status not in _OUT_OF_ROOM:
                 raise SolveError(f"The equations could not be factorised (MUMPS error {status}).")
         raise LimitError("ran out of memory (see solver.memory_limit)")
+
+    def is_of(self, matrix: PETSc.Mat) -> bool:
+        """Whether its own matrix is this one, but for round-off."""
+        own = self._pc.getOperators()[0]
+        pairs = zip(own.getValuesCSR(), matrix.getValuesCSR(), strict=True)
+        same = all(a.shape == b.shape and np.allclose(a, b, 1e-13, 0) for a, b in pairs)
+        return all(matrix.comm.tompi4py().allgather(same))
+
+    def lent(self) -> Self:
+        """For one more user to destroy."""
+        self._users += 1
+        return self
 
     def apply(self, b: Floats) -> Floats:
         self._in.array[:] = b
@@ -98,5 +112,6 @@ class Factorisation:
         return columns
 
     def destroy(self) -> None:
-        for made in (self._pc, self._in, self._out):
+        self._users -= 1
+        for made in () if self._users else (self._pc, self._in, self._out):
             made.destroy()

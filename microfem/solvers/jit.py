@@ -4,9 +4,10 @@ import fcntl
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -14,7 +15,7 @@ import dolfinx
 import ufl
 
 from microfem.arrays import Ints
-from microfem.errors import SolveError
+from microfem.errors import SetupError
 from microfem.parallel import Comm
 
 
@@ -47,6 +48,21 @@ def _sole_use(folder: Path) -> Iterator[None]:
         yield
 
 
+def _compile(form: ufl.Form) -> Any:
+    def through(folder: Path) -> Any:
+        return dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options={"cache_dir": folder})
+
+    name = form.signature()[:24]
+    # An image's forms, which its users can read and not write.
+    if (shipped := os.environ.get("MICROFEM_FORMS")) and any(Path(shipped, name).glob("*.cached")):
+        with suppress(OSError):
+            return through(Path(shipped, name))
+    # Ranks on one host queue at the lock, and all but the first find the work done.
+    # Each form has its own, so that other solves need not wait.
+    with _sole_use(folder := cache_folder() / name):
+        return through(folder)
+
+
 class Kernel:
     """A compiled form. Collective."""
 
@@ -54,15 +70,11 @@ class Kernel:
         self._form = form
         fault: Exception | None = None
         try:
-            # Ranks on one host queue at the lock, and all but the first find the work done.
-            # Each form has its own, so that other solves need not wait.
-            with _sole_use(folder := cache_folder() / form.signature()[:24]):
-                options = {"cache_dir": folder}
-                self._compiled = dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=options)
+            self._compiled = _compile(form)
         except Exception as error:
             fault = error
         for reason in filter(None, comm.allgather(fault and repr(fault))):
-            raise SolveError(
+            raise SetupError(
                 f"The equations could not be compiled ({reason}). Run: microfem doctor"
             ) from fault
 

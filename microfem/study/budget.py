@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from microfem.case.case import Solver
 from microfem.parallel import Comm, on_root
+from microfem.solvers.kept import Kept
 
 if TYPE_CHECKING:
     from microfem.models.levels import Level
@@ -19,10 +20,14 @@ GRACE = 30.0
 class Budget:
     """Rank 0's clock and host decide for all. Every method is collective."""
 
-    def __init__(self, comm: Comm, settings: Solver) -> None:
+    def __init__(
+        self, comm: Comm, settings: Solver, memory: float | None = None, kept: Kept | None = None
+    ) -> None:
+        """`memory` is this solve's share, where others run beside it."""
         self._comm, self._settings, self._started = comm, settings, time.monotonic()
         hosts = len(set(comm.allgather(os.uname().nodename)))
-        self.memory = settings.memory_limit or 0.8 * hosts * on_root(comm, free_memory)
+        self.memory = settings.memory_limit or memory or hosts * on_root(comm, spare_memory)
+        self.kept = kept
 
     @property
     def elapsed(self) -> float:
@@ -49,6 +54,15 @@ class Budget:
         if self.elapsed + seconds > limit + (0 if has_error_bar else GRACE):
             return f"would overrun solver.time_limit, which is {limit:g} s"
         return None
+
+
+def is_short_of_memory(reason: str) -> bool:
+    """Whether this reason for a failure or a shortfall would go away with more memory."""
+    return "GB of memory" in reason or "out of memory" in reason
+
+
+def spare_memory() -> float:
+    return 0.8 * free_memory()
 
 
 def free_memory() -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from microfem.arrays import Floats
 from microfem.case.case import CIRCUIT, LOOSEST_TOLERANCE, Case
-from microfem.case.loading import load
+from microfem.case.loading import load_chip
 from microfem.case.networks import PlacedChip
 from microfem.case.table import suggest
 from microfem.errors import InputError, LimitError, SolveError
@@ -60,7 +60,7 @@ class _Design:
         self.close()
         self.system = system = System(self._comm, level, self._drives)
         self._made.callback(system.destroy)
-        self._equations = Equations(system, self._budget.memory)
+        self._equations = Equations(system, self._budget.memory, self._budget.kept)
         self._newton = Newton(self._equations, lambda _: None)
         self._made.callback(self._newton.destroy)
         matrix = port_conductance(system, self._newton)
@@ -114,7 +114,7 @@ class Rig:
         for name, placed in circuit.graph.network.chips.items():
             key = json.dumps([placed.case, placed.set], sort_keys=True, default=str)
             try:
-                own = on_root(comm, lambda: load(placed.case, placed.set))  # noqa: B023
+                own = on_root(comm, lambda: load_chip(placed.case, placed.set))  # noqa: B023
                 case = _for_rig(own, placed, circuit.case)
                 design = self._designs.get(key) or _Design(comm, case, budget, sections)
             except InputError as error:

@@ -1,46 +1,113 @@
 """A case in a field model, from its geometry to its answer."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from itertools import chain
-from typing import TYPE_CHECKING
 
 from microfem.case.case import Case
-from microfem.errors import InputError, SolveError
+from microfem.errors import InputError, SetupError, SolveError
 from microfem.geometry.body import Body
 from microfem.metrics.ducts import Developed
 from microfem.metrics.readings import Estimate, Key
 from microfem.models.checks import check_case
 from microfem.models.choice import build_body, choose_model, settled_model
 from microfem.models.drives import Drives
-from microfem.models.levels import ladder
-from microfem.models.pipes import Sections
+from microfem.models.levels import LEVELS, rungs
 from microfem.output.fields import field_files
 from microfem.output.records import nest
 from microfem.parallel import Comm, on_root
 from microfem.study.answer import Answer, estimates, exact, shortfall
 from microfem.study.budget import Budget
-from microfem.study.solution import Solution
+from microfem.study.family import Family
+from microfem.study.similar import Creeping
+from microfem.study.solution import Refined
 
-if TYPE_CHECKING:
-    from microfem.study.refinement import Refinement
+
+@dataclass(frozen=True)
+class FieldSolve:
+    """Every method is collective."""
+
+    comm: Comm
+    case: Case
+    model: str
+    budget: Budget
+    family: Family
+    report: Callable[[str], None]
+
+    def answer(self, source: Creeping | None) -> Answer:
+        """Scaled from the `source`, if there is one."""
+        refined = source.under(self._drives()) if source else self.refine()
+        return _answer(self.case, self.model, refined)
+
+    def creeping(self) -> Creeping | None:
+        """The flow, if slower ones can be scaled from it."""
+        try:
+            refined = self.refine(only_creeping=True)
+        except (InputError, SolveError):
+            return None
+        flow = refined.best.flow
+        return (
+            None if refined.obstacle or flow.inertia or flow.drives.at_rest else Creeping(refined)
+        )
+
+    def refine(self, *, only_creeping: bool = False) -> Refined:
+        comm, case, family, drives = self.comm, self.case, self.family, self._drives()
+        body = family.body
+        assert body
+        model = settled_model(self.model, body)
+        self.report("meshing")
+        if not family.level:
+            build = rungs(comm, model, body)
+            family.level = cache(build) if family.kept else build
+        levels = map(family.level, range(LEVELS))
+        first_two = [next(levels), next(levels)]
+        on_root(comm, lambda: check_case(case, model, first_two[1].space))
+        # A given mesh cannot be made coarser, so an answer with no error bar is the best there is.
+        least = first_two[0 if getattr(body, "is_fixed", False) else 1]
+        if reason := self.budget.too_large(least, nonlinear=False):
+            raise InputError(
+                f"solver: the smallest solve that gives an error bar {reason}. "
+                "Raise that limit, or simplify the geometry."
+            )
+
+        # DOLFINx takes half a second to load, which bad input is spared.
+        from microfem.study.refinement import Refinement
+
+        refinement = Refinement(comm, drives, self.budget, self.report, self._developed())
+        try:
+            return refinement.run(chain(first_two, levels), only_creeping=only_creeping)
+        except SolveError as error:
+            kind = SetupError if isinstance(error, SetupError) else SolveError
+            raise kind("\n".join([str(error), *body.warnings])) from error
+
+    def _drives(self) -> Drives:
+        family = self.family
+        family.body = family.body or on_root(self.comm, lambda: build_body(self.case, self.model))
+        return Drives.of(self.case, family.body, family.sections)
+
+    def _developed(self) -> Developed | None:
+        """What the flow that enters a duct with its own profile tends to."""
+        case = self.case
+        if not case.is_duct or case.time or not case.boundaries["inlet"].has_profile:
+            return None
+        ports = {name: port.replace(profile=None, tubing=None) for name, port in case.ports.items()}
+        solver = type(case.solver)(tolerance=case.solver.tolerance / 30, conductance=False)
+        far = case.replace(boundary=case.boundary | ports, probe={}, solver=solver)
+        family = Family(self.family.sections)
+        solve = FieldSolve(self.comm, far, choose_model(far), self.budget, family, lambda _: None)
+        best = solve.refine().best
+        return on_root(self.comm, lambda: Developed.of(best.flow, best.measurement.readings))
 
 
-def solve_field(
-    comm: Comm,
-    case: Case,
-    model: str,
-    budget: Budget,
-    sections: Sections,
-    report: Callable[[str], None],
-) -> Answer:
-    """Collective."""
-    refinement, best, obstacle = _refine(comm, case, model, budget, sections, report)
+def _answer(case: Case, model: str, refined: Refined) -> Answer:
+    best, obstacle = refined.best, refined.obstacle
     drives, body = best.flow.drives, best.flow.space.body
-    warnings = shortfall(obstacle, refinement.worst if best.errors else None)
+    warnings = shortfall(obstacle, refined.worst if best.errors else None)
     warnings += [*best.measurement.warnings, *body.warnings, *drives.warnings]
-    if unused := refinement.unused_options:
+    if unused := refined.unused_options:
         warnings.append(f"PETSc did not use these keys of solver.petsc: {', '.join(unused)}.")
-    matrix, errors = refinement.conductance
+    matrix, errors = refined.conductance
     found = _geometry(body) | estimates(case, best.measurement.readings, best.errors)
     entries = nest(found | estimates(case, matrix.readings, errors))
     entries["model"] = settled_model(model, body)
@@ -57,55 +124,12 @@ def solve_field(
         obstacle is None,
         warnings,
         best.flow.inertia,
-        (best.level.unknowns, refinement.solves, refinement.krylov_iterations or None),
+        (best.level.unknowns, refined.solves, refined.krylov_iterations or None),
         field_files(best.flow, best.frames),
         best.series,
         best.measurement.profiles,
         best.flow,
     )
-
-
-def _refine(
-    comm: Comm,
-    case: Case,
-    model: str,
-    budget: Budget,
-    sections: Sections,
-    report: Callable[[str], None],
-) -> tuple["Refinement", Solution, str | None]:
-    body = on_root(comm, lambda: build_body(case, model))
-    model, drives = settled_model(model, body), Drives.of(case, body, sections)
-    report("meshing")
-    levels = ladder(comm, model, body)
-    first_two = [next(levels), next(levels)]
-    on_root(comm, lambda: check_case(case, model, first_two[1].space))
-    # A given mesh cannot be made coarser, so an answer with no error bar is the best there is.
-    least = first_two[0 if getattr(body, "is_fixed", False) else 1]
-    if reason := budget.too_large(least, nonlinear=False):
-        raise InputError(
-            f"solver: the smallest solve that gives an error bar {reason}. "
-            "Raise that limit, or simplify the geometry."
-        )
-
-    # DOLFINx takes half a second to load, which bad input is spared.
-    from microfem.study.refinement import Refinement
-
-    refinement = Refinement(comm, drives, budget, report, _developed(comm, case, budget, sections))
-    try:
-        return refinement, *refinement.run(chain(first_two, levels))
-    except SolveError as error:
-        raise SolveError("\n".join([str(error), *body.warnings])) from error
-
-
-def _developed(comm: Comm, case: Case, budget: Budget, sections: Sections) -> Developed | None:
-    """What the flow that enters a duct with its own profile tends to."""
-    if not case.is_duct or case.time or not case.boundaries["inlet"].has_profile:
-        return None
-    ports = {name: port.replace(profile=None, tubing=None) for name, port in case.ports.items()}
-    solver = type(case.solver)(tolerance=case.solver.tolerance / 30, conductance=False)
-    far = case.replace(boundary=case.boundary | ports, probe={}, solver=solver)
-    _, best, _ = _refine(comm, far, choose_model(far), budget, sections, lambda _: None)
-    return on_root(comm, lambda: Developed.of(best.flow, best.measurement.readings))
 
 
 def _geometry(body: Body) -> dict[Key, Estimate | None]:

@@ -1,6 +1,6 @@
 """Climbing the levels until every result meets the tolerance, or a limit is reached."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 
 from microfem.arrays import Floats
@@ -20,7 +20,7 @@ from microfem.parallel import Comm
 from microfem.solvers.newton import DivergedError, Newton
 from microfem.solvers.options import user_options
 from microfem.study.budget import Budget
-from microfem.study.solution import Solution
+from microfem.study.solution import Refined, Solution
 from microfem.study.steady import Steady
 from microfem.study.unsteady import Unsteady
 
@@ -40,31 +40,30 @@ class Refinement:
         self._case = drives.case
         self._solver = Unsteady(drives) if self._case.time else Steady(drives, developed)
         self._divergences: list[float] = []
-        self.conductance: tuple[Measurement, dict[Key, float]] = Measurement({}, ()), {}
-        """The latest matrix, with its errors."""
+        self._conductance: tuple[Measurement, dict[Key, float]] = Measurement({}, ()), {}
         self._split: Split | None = None
-        self.solves = self.krylov_iterations = 0
-        self.unused_options: list[str] = []
+        self._solves = self._krylov_iterations = 0
 
-    def run(self, levels: Iterable[Level]) -> tuple[Solution, str | None]:
-        """The best solution, and what stopped it short of the tolerance, if anything did."""
+    def run(self, levels: Iterable[Level], *, only_creeping: bool = False) -> Refined:
+        """With `only_creeping`, it gives up as soon as inertia is seen to matter."""
         with user_options(self._case.solver.petsc) as unused:
-            obstacle = self._climb(levels)
-            self.unused_options = unused()
+            obstacle = self._climb(levels, only_creeping=only_creeping)
+            unused_options = unused()
         best = self._solver.best
         if not best or (self._divergences and not best.errors):
             raise SolveError(f"No flow was found: the next level {obstacle}. {self._advice()}")
-        return best, obstacle and f"the next level {obstacle}"
+        return self._refined(obstacle and f"the next level {obstacle}", unused_options)
 
-    @property
-    def worst(self) -> tuple[float, Key]:
+    def _refined(self, obstacle: str | None = None, unused: Sequence[str] = ()) -> Refined:
         assert self._solver.best
-        matrix, errors = self.conductance
-        return max(self._solver.best.worst, matrix.worst(errors))
+        counts = self._solves, self._krylov_iterations
+        return Refined(self._solver.best, obstacle, self._conductance, *counts, unused)
 
-    def _climb(self, levels: Iterable[Level]) -> str | None:
+    def _climb(self, levels: Iterable[Level], *, only_creeping: bool) -> str | None:
         pace = 0.0
         for level in levels:
+            if only_creeping and isinstance(self._solver, Steady) and self._solver.has_inertia:
+                return "would have inertia"
             started = self._budget.elapsed
             try:
                 self._check_room(level, pace * level.work)
@@ -78,7 +77,7 @@ class Refinement:
             taken = self._budget.elapsed - started
             pace = taken / level.work if level.unknowns > 30_000 or taken > 20 else 0
             best = self._solver.best
-            if best and best.errors and self.worst[0] <= self._case.solver.tolerance:
+            if best and best.errors and self._refined().worst[0] <= self._case.solver.tolerance:
                 return None
         return "would be finer than the finest that there is"
 
@@ -100,15 +99,15 @@ class Refinement:
         self._progress(status)
 
         def watch(strength: float) -> None:
-            self.solves += 1
+            self._solves += 1
             self._check_time(0)
             if strength and not self._case.time:
-                self._progress(f"{status}, Newton step {self.solves} at {strength:.0%} strength")
+                self._progress(f"{status}, Newton step {self._solves} at {strength:.0%} strength")
 
         with ExitStack() as stack:
             system = System(self._comm, level, self._drives)
             stack.callback(system.destroy)
-            equations = Equations(system, self._budget.memory)
+            equations = Equations(system, self._budget.memory, self._budget.kept)
             newton = Newton(equations, watch)
             system.made.callback(newton.destroy)
             matrix = port_conductance(system, newton) if self._wants_conductance(level) else None
@@ -117,7 +116,7 @@ class Refinement:
             self._solver.advance(
                 system, equations, newton, lambda s: self._progress(f"{status}, {s}")
             )
-            self.krylov_iterations = newton.iterations
+            self._krylov_iterations = newton.iterations
         if matrix is not None and self._solver.best:
             readings = conductance(
                 list(self._case.ports),
@@ -126,7 +125,7 @@ class Refinement:
                 judged=self._case.solver.conductance is True,
             )
             found = Measurement(readings, ())
-            self.conductance = found, found.errors(self.conductance[0])
+            self._conductance = found, found.errors(self._conductance[0])
             self._judge_split(self._solver.best, matrix)
 
     def _judge_split(self, best: Solution, matrix: Floats) -> None:

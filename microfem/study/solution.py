@@ -1,4 +1,4 @@
-"""What one level gives."""
+"""What one level gives, and what the last one does."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,3 +23,22 @@ class Solution:
     @property
     def worst(self) -> tuple[float, Key]:
         return self.measurement.worst(self.errors)
+
+
+@dataclass(frozen=True)
+class Refined:
+    """Where the climb through the levels ended."""
+
+    best: Solution
+    obstacle: str | None
+    """What stopped it short of the tolerance."""
+    conductance: tuple[Measurement, dict[Key, float]]
+    """The latest matrix, with its errors."""
+    solves: int
+    krylov_iterations: int
+    unused_options: Sequence[str]
+
+    @property
+    def worst(self) -> tuple[float, Key]:
+        matrix, errors = self.conductance
+        return max(self.best.worst, matrix.worst(errors))

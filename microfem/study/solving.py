@@ -1,17 +1,21 @@
 """From a case to its result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from functools import cache, partial
 
 from microfem.case.case import CIRCUIT, Case, Solver
+from microfem.case.fingerprints import family_of, fingerprint
 from microfem.case.sections import Section
 from microfem.case.shapes import Channel
 from microfem.models.choice import choose_model
 from microfem.output.result import Result
-from microfem.parallel import Comm, world
+from microfem.parallel import Comm, on_root, world
 from microfem.physics.ducts import Bore
-from microfem.study.answer import exact
+from microfem.solvers.kept import Kept
+from microfem.study.answer import Answer, exact
 from microfem.study.budget import Budget
+from microfem.study.family import Family
 from microfem.version import __version__
 
 
@@ -25,26 +29,88 @@ def solve(
     """
     if not isinstance(case, Case):
         raise TypeError("solve takes a Case. Read a file with microfem.load(path) first.")
-    comm = world() if comm is None else comm
-    budget, model, report = (
-        Budget(comm, case.solver),
-        choose_model(case),
-        progress or (lambda _: None),
-    )
-    sections = cache(partial(_solve_section, comm, case.solver.tolerance))
-    # A circuit does without the finite elements' imports, and most chips without SciPy's.
-    if model == CIRCUIT:
-        from microfem.study.lumped import solve_circuit
+    with closing(Solves(world() if comm is None else comm, progress)) as solves:
+        return solves.result(case)
 
-        answer = solve_circuit(comm, case, budget, sections, report)
-    else:
-        from microfem.study.fields import solve_field
 
-        answer = solve_field(comm, case, model, budget, sections, report)
+class Solves:
+    """One case after another, each of which may share the work of the last. Collective."""
+
+    def __init__(
+        self,
+        comm: Comm,
+        progress: Callable[[str], None] | None = None,
+        memory: float | None = None,
+        on_start: Callable[[], None] | None = None,
+    ) -> None:
+        """`memory` is its share, where others solve beside it. `on_start` is told of each solve."""
+        self._comm, self._memory, self._on_start = comm, memory, on_start or (lambda: None)
+        self._report = progress or (lambda _: None)
+        self._name: str | None = None
+        self._family: Family | None = None
+
+    def result(self, case: Case, *, shares: bool = False, faster: Iterable[Case] = ()) -> Result:
+        """With `shares`, its meshes and factorisations are kept for the next of its family.
+
+        It is scaled from the first creeping flow among the `faster` cases of the same `likeness`.
+        """
+        if case.target:
+            from microfem.study.target import seek
+
+            return seek(case, self._trial)
+        return self._solve(case, self._join(case, shares=shares), self._report, faster)
+
+    def close(self) -> None:
+        if self._family and self._family.kept:
+            self._family.kept.close()
+        self._family = None
+
+    def _trial(self, case: Case, where: str) -> Result:
+        family = self._join(case, shares=True)
+        return self._solve(case, family, lambda status: self._report(f"{where}: {status}"), ())
+
+    def _join(self, case: Case, *, shares: bool) -> Family:
+        name = on_root(self._comm, lambda: family_of(case)) if shares else None
+        if not (self._family and name and name == self._name):
+            self.close()
+            sections = cache(partial(_solve_section, self._comm, case.solver.tolerance))
+            self._name, self._family = name, Family(sections, Kept() if shares else None)
+        return self._family
+
+    def _start(self, case: Case, family: Family) -> Budget:
+        self._on_start()
+        return Budget(self._comm, case.solver, self._memory, family.kept)
+
+    def _solve(
+        self, case: Case, family: Family, report: Callable[[str], None], faster: Iterable[Case]
+    ) -> Result:
+        comm, model = self._comm, choose_model(case)
+        # A circuit does without the finite elements' imports, and most chips without SciPy's.
+        if model == CIRCUIT:
+            from microfem.study.lumped import solve_circuit
+
+            budget = self._start(case, family)
+            answer = solve_circuit(comm, case, budget, family.sections, report)
+            return _result(comm, case, model, budget, answer)
+        from microfem.study.fields import FieldSolve
+
+        source = None
+        for other in faster:
+            if (name := on_root(comm, partial(fingerprint, other))) not in family.creeping:
+                trial = FieldSolve(comm, other, model, self._start(other, family), family, report)
+                family.creeping[name] = trial.creeping()
+            if source := family.creeping[name]:
+                break
+        budget = self._start(case, family)
+        answer = FieldSolve(comm, case, model, budget, family, report).answer(source)
         if case.network:
             from microfem.study.lumped import with_estimate
 
-            answer = with_estimate(answer, case, sections)
+            answer = with_estimate(answer, case, family.sections)
+        return _result(comm, case, model, budget, answer)
+
+
+def _result(comm: Comm, case: Case, model: str, budget: Budget, answer: Answer) -> Result:
     fluid = case.fluid.properties
     entries = {
         "version": __version__,

@@ -37,6 +37,11 @@ class Steady:
         return not self._is_mild
 
     @property
+    def has_inertia(self) -> bool:
+        """Whether it has been found to matter."""
+        return self._followed == [True]
+
+    @property
     def best(self) -> Solution | None:
         return self._latest.get(self._followed[-1])
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from microfem.errors import InputError
 from microfem.geometry.kernel import gmsh_model
+from microfem.parallel import die_with_parent
 
 
 def isolated[T](work: Callable[..., T], path: Path, *arguments: Any, seconds: float) -> T:
@@ -44,6 +45,7 @@ def isolated[T](work: Callable[..., T], path: Path, *arguments: Any, seconds: fl
 
 
 def _serve(job: Path, answer: Path) -> None:
+    die_with_parent()
     work, path, arguments = pickle.loads(job.read_bytes())
     with gmsh_model({}):
         try:

@@ -1,0 +1,82 @@
+"""Digests that tell when two cases are the same, or differ only in their drives and fluid.
+
+Saved points are named by these, so a later version must give the same ones. Keys at their
+defaults are left out for that reason.
+"""
+
+import hashlib
+import json
+import re
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from microfem.case.boundary import DRIVES
+from microfem.case.case import Case
+from microfem.case.files import File
+from microfem.case.loading import load_chip
+from microfem.errors import InputError
+
+
+def fingerprint(case: Case) -> str:
+    """Of its values in SI units and the contents of its files, wherever those lie."""
+    return _digest(_contents(case))
+
+
+def family_of(case: Case) -> str:
+    """Cases of one family have the same meshes, and as a rule the same Stokes matrices."""
+    contents = _contents(case)
+    for port in contents["boundary"].values():
+        port.update({drive: True for drive in DRIVES if drive in port})
+    contents["fluid"] = bool(
+        case.fluid.power_law or case.fluid.carreau or case.fluid.name == "blood"
+    )
+    contents.pop("target", None)
+    return _digest([contents, list(case.boundary)])
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _contents(case: Case, *, is_chip: bool = False) -> dict[str, Any]:
+    contents, shape = case.model_dump(mode="json", exclude_defaults=True), case.geometry
+    geometry = contents["geometry"]
+    geometry["kind"] = getattr(shape, "kind", None)
+    if isinstance(shape, File):
+        # A layer may go by its file's name.
+        geometry["path"] = [(path.name, _with_included(path)) for path in shape.paths]
+    for name, chip in {} if is_chip else getattr(shape, "chips", {}).items():
+        try:
+            own = _contents(load_chip(chip.case, chip.set), is_chip=True)
+        except InputError as error:
+            raise InputError(f"geometry.chips.{name} ({chip.case}): {error}") from None
+        geometry["chips"][name]["case"] = own
+    if case.target and case.target.rules:
+        contents["target"]["unit"] = case.target.rules.length_unit
+    return contents
+
+
+def _with_included(path: Path) -> list[str]:
+    """A script may read other files. Each of its strings that names one counts."""
+    paths = [path]
+    for each in paths:
+        if each.suffix.lower() == ".geo" and _of_file(each):
+            names = re.findall(r'"([^"\n\0]{1,200})"', each.read_text(errors="replace"))
+            found = {(each.parent / name).resolve(): None for name in names}
+            paths += [other for other in found if other.is_file() and other not in paths]
+    return list(map(_of_file, paths))
+
+
+def _of_file(path: Path) -> str:
+    try:
+        state = path.stat()
+        return _hashed(path, state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+
+
+@lru_cache
+def _hashed(path: Path, *_: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

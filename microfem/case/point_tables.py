@@ -1,0 +1,80 @@
+"""A sweep's points from a CSV table, with a column for each key."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from microfem.case.case import Case
+from microfem.case.keys import split_key
+from microfem.case.loading import Settings, parse_setting
+from microfem.case.spreadsheet import read_records
+from microfem.case.table import keys_of, suggest
+from microfem.case.units import as_bare_number
+from microfem.errors import InputError
+
+_LABEL = re.compile(r"label|name|id|design|sample|point|run|case|no\.?|#")
+_REMARK = re.compile(r"(note|comment|remark|description)s?")
+_WORDS = ("path", "layers", "subtract", "cell", "group", "name", "case", "from", "to")
+"""Keys whose cells stay text, though they may look like numbers."""
+
+
+def read_points(path: Path, tables: Mapping[str, Any], label: str) -> list[Settings]:
+    """A header may be the end of a key that the file has. An empty cell keeps the file's value."""
+    known = list(_keys(tables, ""))
+
+    def key_of(header: str) -> str:
+        word = re.sub(r"[\s-]+", "_", header.strip().casefold())
+        if _LABEL.fullmatch(word):
+            return label
+        spelled = [
+            key for key in known if word in (key.casefold(), key.casefold().replace(".", "_"))
+        ]
+        ending = [key for key in known if key.casefold().replace(".", "_").endswith(f"_{word}")]
+        for matches in (spelled, [key for key in ending if split_key(key)[-1] == word], ending):
+            if len(matches) == 1:
+                return matches[0]
+        return header.strip()
+
+    def is_key(name: str) -> bool:
+        return "." in name and split_key(name)[0] in keys_of(Case)
+
+    def rank(names: list[str]) -> float:
+        """A title may hold a key too, and so may a header that is split wrongly."""
+        keys = [name for name in names if is_key(name)]
+        clean = sum(not re.search(r"[\s;,|]", key) or key in known for key in keys)
+        return len(keys) and len(keys) / 1000 + clean + names.count(label) / 2
+
+    texts = {label, *(key for key in known if split_key(key)[-1] in _WORDS)}
+    points: list[Settings] = []
+    for line, cells in read_records(path, key_of, (), texts, rank):
+        row = {key: cell for key, cell in cells.items() if not _REMARK.fullmatch(key.casefold())}
+        for key in (key for key in row if key != label and not is_key(key)):
+            raise InputError(
+                f"{path}, line {line}: the column '{key}' is no one key of the case. Give the "
+                f"whole key, or name the column label or notes. {suggest(key, known)}"
+            )
+        if row:
+            points.append({k: c if k in texts else _value(k, c) for k, c in row.items()})
+    if not points:
+        raise InputError(f"{path}: has no rows under its header. Add one for each point.")
+    return points
+
+
+def _keys(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
+    for name, value in table.items():
+        key = prefix + (f'"{name}"' if "." in name else name)
+        if not isinstance(value, Mapping):
+            yield key
+        elif name != "nodes":
+            yield from _keys(value, f"{key}.")
+
+
+def _value(key: str, cell: str) -> Any:
+    if split_key(key)[-1] in _WORDS:
+        return cell
+    if (number := as_bare_number(cell)) is not None:
+        return int(number) if number.is_integer() else number
+    if cell.lower() in ("true", "false"):
+        return cell.lower() == "true"
+    return parse_setting(f"cell={cell}")[1] if cell[0] in "[{" else cell

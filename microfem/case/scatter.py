@@ -1,0 +1,110 @@
+"""The `[scatter]` table: how far each input may lie from its nominal value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from microfem.case import units
+from microfem.case.gauges import Gauge
+from microfem.case.keys import value_of
+from microfem.case.loading import Source
+from microfem.case.sweeps import check_key, difference, dotted
+from microfem.case.table import KeyedError, Table, keys_of, one_of
+from microfem.errors import InputError
+
+SIGMAS = 3
+"""Where a normal distribution is cut off, so that it has a worst case."""
+MOST_INPUTS = 100
+
+
+@dataclass(frozen=True)
+class Variation:
+    """In SI units."""
+
+    gauge: Gauge
+    nominal: float
+    low: float
+    high: float
+    distribution: str
+
+
+@dataclass(frozen=True)
+class Scatter:
+    inputs: dict[str, Variation]
+    samples: int
+    seed: int
+
+
+class _Options(Table):
+    samples: Annotated[int, Field(ge=16, le=65_536)] = 64
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class _Given(Table):
+    tolerance: Any = None
+    sd: Any = None
+    from_: Any = Field(None, alias="from")
+    to: Any = None
+    distribution: Annotated[str, one_of("uniform", "triangular", "normal")] | None = None
+
+    @model_validator(mode="after")
+    def _one_width(self) -> Self:
+        if self.model_fields_set - {"distribution"} not in ({"tolerance"}, {"sd"}, {"from_", "to"}):
+            raise ValueError("needs one of: tolerance, sd, or from and to.")
+        if self.sd is not None and self.distribution not in (None, "normal"):
+            raise KeyedError("sd", "is for a normal distribution. Give a tolerance instead.")
+        return self
+
+    def spread(self, gauge: Gauge, nominal: float) -> Variation:
+        if self.to is not None:
+            low, high = sorted(map(gauge.read, (self.from_, self.to)))
+        else:
+            given, times = (self.tolerance, 1) if self.sd is None else (self.sd, SIGMAS)
+            reach = times * _reach(gauge, nominal, given)
+            low, high = nominal - reach, nominal + reach
+        if not low < high:
+            raise ValueError("has no width. Give a tolerance above zero, or remove the key.")
+        if not low <= nominal <= high:
+            raise ValueError(f"leaves out the case's own value, {gauge.shown(nominal)}.")
+        kind = self.distribution or ("uniform" if self.sd is None else "normal")
+        return Variation(gauge, nominal, low, high, kind)
+
+
+def _reach(gauge: Gauge, nominal: float, given: Any) -> float:
+    if isinstance(given, str):
+        given = given.strip().removeprefix("\u00b1").removeprefix("+/-").removeprefix("+-")
+        if given.endswith(("%", "percent", "ppm")):
+            return abs(nominal) * units.to_si(given, units.FRACTION)
+    return difference(gauge, given)
+
+
+def read_scatter(source: Source) -> Scatter:
+    def is_spread(value: Mapping[str, Any]) -> bool:
+        return bool(value.keys() & keys_of(_Given))
+
+    given = dict(dotted(source.studies["scatter"], "scatter", is_spread))
+    try:
+        options = _Options(**{key: given.pop(key) for key in keys_of(_Options) if key in given})
+    except InputError as error:
+        raise InputError(f"scatter.{error}") from None
+    if not 0 < len(given) <= MOST_INPUTS:
+        raise InputError(
+            f'scatter: needs 1 to {MOST_INPUTS} keys, as in "geometry.depth" = "2 um".'
+        )
+    case, inputs = source.case(), {}
+    for key, value in given.items():
+        check_key(key, "scatter", tuple(keys_of(_Options)))
+        try:
+            written = value_of(source.tables, key)
+            gauge = source.gauge(key, [written], {})
+            nominal = value_of(case, key) if written is None else gauge.number(written)
+            if not isinstance(nominal, float):
+                source.case({key: 1} if written is None and not gauge.dimension else {})
+                raise ValueError("has no one number in the case to scatter about. Give it one.")
+            keys = value if isinstance(value, Mapping) else {"tolerance": value}
+            inputs[key] = _Given(**keys).spread(gauge, nominal)
+        except ValueError as error:
+            raise InputError(f"scatter.{key}: {str(error).removeprefix(f'{key}: ')}") from None
+    return Scatter(inputs, options.samples, options.seed)

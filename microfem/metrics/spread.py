@@ -1,0 +1,95 @@
+"""How a result spreads when its inputs scatter, from a polynomial fitted to samples of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from microfem.arrays import Floats
+from microfem.metrics.readings import Estimate
+
+_COVER = 3.0
+"""Standard errors in a bar, for what the polynomial leaves out."""
+_QUADRATURE = 2e-3
+"""Of the deviation: what the average over the dense places may miss."""
+_SAMPLES_PER_TERM = 2.5
+
+
+@dataclass(frozen=True)
+class Spread:
+    nominal: Estimate | None
+    mean: Estimate | None
+    deviation: Estimate | None
+    minimum: Estimate | None
+    maximum: Estimate | None
+    minimum_at: Mapping[str, Any]
+    maximum_at: Mapping[str, Any]
+    shares: Mapping[str, Estimate | None]
+    """Of the variance, that each input causes by itself."""
+
+    @property
+    def cause(self) -> str | None:
+        """The input with the largest share."""
+        known = {key: share.value for key, share in self.shares.items() if share}
+        return max(known, key=known.__getitem__, default=None)
+
+
+class Fit:
+    """Powers of each input, and products of pairs, as far as the samples allow.
+
+    `places` has a row for each sample, and `dense` far more from the same distribution.
+    """
+
+    def __init__(self, places: Floats, dense: Floats) -> None:
+        count, inputs = places.shape
+        room = count / _SAMPLES_PER_TERM - 1
+        degree, pairs = int(np.clip(room // inputs, 1, 3)), [*combinations(range(inputs), 2)]
+        pairs = pairs if degree * inputs + len(pairs) <= room else []
+        centre, width = dense.mean(axis=0), dense.std(axis=0)
+
+        def terms(at: Floats) -> Floats:
+            x = ((at - centre) / width).T
+            powers = [each**power for each in x for power in range(1, degree + 1)]
+            return np.array([*powers, *(x[i] * x[j] for i, j in pairs)]).T
+
+        everywhere = terms(dense)
+        self._design = np.hstack([np.ones((count, 1)), terms(places) - everywhere.mean(axis=0)])
+        self._covariance = np.atleast_2d(np.cov(everywhere.T, bias=True))
+        self._own = [slice(k * degree, (k + 1) * degree) for k in range(inputs)]
+
+    def moments(
+        self, values: Floats, errors: Floats, unit: str
+    ) -> tuple[Estimate | None, Estimate | None, list[Estimate | None]]:
+        """The mean, the standard deviation, and each input's share of the variance.
+
+        Shares are None where the result spreads by no more than its error.
+        """
+        known, unknown = ~np.isnan(values), [None] * len(self._own)
+        design, values = self._design[known], values[known]
+        if len(values) < design.shape[1] + 2:
+            return None, None, [*unknown]
+        inverse, change = np.linalg.pinv(design), values - values[0]
+        weights = inverse @ change
+        # Each sample's miss, had it been left out of the fit.
+        misses = (change - design @ weights) / (1 - np.einsum("ij,ji->i", design, inverse))
+        rest, slopes = float(np.mean(misses**2)), weights[1:]
+        deviation = float(np.sqrt(slopes @ self._covariance @ slopes + rest))
+        numerical = float(np.sqrt(np.mean(errors[known] ** 2)))
+        sampled = _COVER * np.sqrt(rest / len(values)) + _QUADRATURE * deviation
+        # A result with a sharp bend leaves misses that are few and large.
+        sampled_deviation = 2 * sampled
+
+        def found(value: float, error: float, unit: str) -> Estimate:
+            return Estimate(float(value), None if np.isnan(error) else float(error), unit)
+
+        mean = found(values[0] + weights[0], numerical + sampled, unit)
+        spread = found(deviation, numerical + sampled_deviation, unit)
+        if not deviation > np.nan_to_num(numerical) + 1e-9 * abs(mean.value):
+            return mean, spread, [*unknown]
+        doubt = (numerical + sampled_deviation) / deviation
+        parts = [slopes[own] @ self._covariance[own, own] @ slopes[own] for own in self._own]
+        shares = np.minimum(np.array(parts) / deviation**2, 1)
+        bars = np.minimum(2 * doubt * np.sqrt(shares * (1 - shares)) + doubt**2 + _QUADRATURE, 1)
+        return mean, spread, [found(*pair, "1") for pair in zip(shares, bars, strict=True)]

@@ -1,0 +1,109 @@
+"""A few lines on a study, in lab units."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from microfem.case.display import lab_text
+from microfem.metrics.readings import Estimate
+from microfem.metrics.spread import Spread
+from microfem.output.summary import show
+from microfem.output.tables import as_text
+
+if TYPE_CHECKING:
+    from microfem.output.study import Row, StudyResult
+
+_MOST_ROWS, _MOST_FAULTS, _MOST_RESULTS = 24, 5, 4
+_HEADLINES = re.compile(
+    r"target|flow_rate|pressure_drop|resistance|outlet_cv|friction_reynolds"
+    r"|probes\..*\.(speed_cv|mean_speed|floor_shear)"
+)
+_LESSER = ("flow_rate", "mean_speed", "floor_shear")
+
+
+def study_summary(study: "StudyResult") -> str:
+    rows = study.rows
+    faulty = [row for row in rows if not row.outcome.is_ok]
+    reused = sum(row.is_reused for row in rows)
+    body = _sweep(study) if study.scatter is None else _scatter(study, study.scatter)
+    ending = (
+        f"{len(rows) - len(faulty):,} of {len(rows):,} points are ok"
+        f"{f', {reused:,} reused from an earlier run' * bool(reused)}; "
+        f"{study.cost['seconds']:.1f} s."
+    )
+    faults = [
+        f"At {_place(row.inputs, study.units)}: {row.outcome.status}"
+        for row in faulty[:_MOST_FAULTS]
+    ]
+    if len(faulty) > _MOST_FAULTS:
+        faults.append(f"The table's status column gives the other {len(faulty) - _MOST_FAULTS:,}.")
+    warnings = [f"Warning: {warning}" for warning in study.warnings]
+    heading = f"{study.kind.capitalize()} of {', '.join(study.units)}"
+    return "\n".join([heading, "", *body, "", ending, *faults, *warnings])
+
+
+def _sweep(study: "StudyResult") -> Iterator[str]:
+    rows, keys = study.rows[:_MOST_ROWS], _headlines(study.rows)
+    cells = [[*study.units, *keys, ""]]
+    for row in rows:
+        inputs = [_input(row.inputs[key], unit) for key, unit in study.units.items()]
+        found = [_shown(key, row.outcome.results.get(key)) for key in keys]
+        status = "" if row.outcome.is_ok else row.outcome.status.partition(":")[0]
+        cells.append([*inputs, *found, status])
+    yield from _aligned(cells)
+    if len(study.rows) > len(rows):
+        yield f"  and {len(study.rows) - len(rows):,} more"
+
+
+def _headlines(rows: Sequence["Row"]) -> list[str]:
+    """The main results, and of those first the ones that change."""
+    keys = {key: None for row in rows for key in row.outcome.results if _HEADLINES.fullmatch(key)}
+
+    def rank(key: str) -> tuple[bool, bool, bool]:
+        found = [each for row in rows if (each := row.outcome.results.get(key))]
+        values = [each.value for each in found]
+        is_fixed = max(values) - min(values) <= (found[0].error or 1e-9 * abs(values[0]))
+        return key != "target", is_fixed, key.endswith(_LESSER)
+
+    return sorted(keys, key=rank)[: _MOST_RESULTS - 1]
+
+
+def _scatter(study: "StudyResult", spreads: Mapping[str, Spread]) -> Iterator[str]:
+    cells = []
+    varied = [key for key, spread in spreads.items() if spread.cause and _HEADLINES.fullmatch(key)]
+    for key in varied[:_MOST_ROWS]:
+        spread = spreads[key]
+        cause = spread.cause or ""
+        cells += [
+            [key, "", ""],
+            ["  nominal", _shown(key, spread.nominal), ""],
+            ["  mean", _shown(key, spread.mean), ""],
+            ["  standard deviation", _shown(key, spread.deviation), ""],
+            ["  lowest", _shown(key, spread.minimum), _place(spread.minimum_at, study.units)],
+            ["  highest", _shown(key, spread.maximum), _place(spread.maximum_at, study.units)],
+            ["  main cause", show(spread.shares[cause], "%", 0.01), cause],
+        ]
+    yield from _aligned(cells) if cells else ["  No main result spreads by more than its error."]
+
+
+def _shown(key: str, found: Estimate | None) -> str:
+    if not found:
+        return ""
+    return show(found, "%", 0.01) if key.endswith("_cv") else show(found)
+
+
+def _input(value: Any, unit: str | None) -> str:
+    if unit and isinstance(value, float):
+        return lab_text(value, unit).removesuffix(" 1")
+    text = " ".join(as_text(value).split())
+    return text if len(text) <= 40 else f"{text[:37]}..."
+
+
+def _place(inputs: Mapping[str, Any], units: Mapping[str, str | None]) -> str:
+    parts = [f"{key} = {_input(value, units[key])}" for key, value in inputs.items()]
+    return ", ".join(parts[:4]) + ", ..." * (len(parts) > 4)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]

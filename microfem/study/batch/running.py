@@ -1,0 +1,140 @@
+"""From a study's file to its table."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from microfem.case.gauges import Gauge
+from microfem.case.keys import split_key, value_of
+from microfem.case.loading import Settings, Source
+from microfem.case.sweeps import LABEL, read_sweep
+from microfem.errors import InputError, OutputError
+from microfem.output.folder import check_writable, default_folder, sole_use
+from microfem.output.study import Outcome, Row, StudyResult
+from microfem.parallel import Comm, on_root, world
+from microfem.study.batch.crew import Crew
+from microfem.study.batch.points import Point, plan
+from microfem.study.batch.store import Store
+
+
+def run_study(
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    overrides: Settings | None = None,
+    *,
+    jobs: int = 1,
+    ranks_per_case: int = 1,
+    fields: bool = False,
+    retry: bool = False,
+    comm: Comm | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> StudyResult:
+    """Solve a file with a `[sweep]` or a `[scatter]`, as `microfem run` does. Collective.
+
+    Points that are saved in `out` already are not solved again, unless they failed and `retry`
+    is set. With `fields`, each point saves its files for ParaView.
+    """
+    comm = world() if comm is None else comm
+    crew = Crew(comm, jobs, ranks_per_case)
+    source = on_root(comm, lambda: Source.read(path, overrides))
+    if len(source.studies) != 1:
+        raise InputError(
+            f"{path}: has both a [sweep] and a [scatter]. Give each a file of its own."
+            if source.studies
+            else f"{path}: has no [sweep] or [scatter], so it is one case. Give it to solve."
+        )
+    store = Store(default_folder(Path(path)) if out is None else Path(out), fields)
+    with ExitStack() as stack:
+        run = _Run(crew, source, store, retry, progress or (lambda _: None), stack)
+        result = run.sweep(overrides or {}) if "sweep" in source.studies else run.scatter()
+        on_root(comm, result.save)
+    return result
+
+
+@dataclass
+class _Run:
+    """Every method is collective."""
+
+    crew: Crew
+    source: Source
+    store: Store
+    retry: bool
+    report: Callable[[str], None]
+    stack: ExitStack
+    started: float = field(default_factory=time.monotonic)
+    fresh: set[str] = field(default_factory=set)
+    is_locked: bool = False
+
+    def sweep(self, overrides: Settings) -> StudyResult:
+        sweep = on_root(self.crew.comm, lambda: read_sweep(self.source))
+        swept = list(map(split_key, sweep.gauges))
+        for key in (key for key in overrides if split_key(key) in swept):
+            raise InputError(
+                f"--set {key}: the sweep sets this key. To change its values, set "
+                f"'sweep.\"{key}\"=[...]'."
+            )
+        return self._result("sweep", self.rows(sweep.points, sweep.gauges), sweep.gauges)
+
+    def scatter(self) -> StudyResult:
+        # SciPy's statistics are slow to load.
+        from microfem.case.scatter import read_scatter
+        from microfem.study.batch.spreads import explore
+
+        scatter = on_root(self.crew.comm, lambda: read_scatter(self.source))
+        gauges = {key: spread.gauge for key, spread in scatter.inputs.items()}
+        rows, spreads = explore(scatter, lambda settings: self.rows(settings, gauges))
+        return self._result("scatter", rows, gauges, spreads)
+
+    def rows(self, settings: Iterable[Settings], gauges: dict[str, Gauge]) -> list[Row]:
+        comm = self.crew.comm
+        points = on_root(comm, lambda: plan(self.source, settings))
+        if not self.is_locked:
+            if all(point.fault for point in points):
+                raise InputError(f"{points[0].fault}\nNo point of the study is valid.")
+            on_root(comm, self._lock)
+            self.is_locked = True
+        self.fresh |= self.crew.solve(
+            self.source, self.store, points, self.report, retry=self.retry
+        )
+        return on_root(comm, lambda: [self._row(point, gauges) for point in points])
+
+    def _lock(self) -> None:
+        check_writable(self.store.folder)
+        self.stack.enter_context(sole_use(self.store.folder))
+
+    def _row(self, point: Point, gauges: dict[str, Gauge]) -> Row:
+        inputs = {key: self._input(point, key, gauge) for key, gauge in gauges.items()}
+        outcome = (
+            Outcome(f"invalid: {point.fault}") if point.fault else self.store.outcome(point.key)
+        )
+        if not outcome:
+            raise OutputError(
+                f"The point {point.key} has gone from {self.store.folder}. Run the study again."
+            )
+        return Row(inputs, outcome, is_reused=bool(point.key) and point.key not in self.fresh)
+
+    def _input(self, point: Point, key: str, gauge: Gauge) -> Any:
+        """In SI units, if it is a number."""
+        given = point.settings.get(key)
+        if key == LABEL:
+            return "" if given is None else str(given)
+        if given is None:
+            try:
+                given = value_of(self.source.tables, key)
+            except InputError:
+                return None
+        number = None if given is None else gauge.number(given)
+        return given if number is None else number
+
+    def _result(
+        self, kind: str, rows: list[Row], gauges: dict[str, Gauge], spreads: Any = None
+    ) -> StudyResult:
+        comm = self.crew.comm
+        seconds = on_root(comm, lambda: time.monotonic() - self.started)
+        cost = {"seconds": seconds, "ranks": comm.size, "jobs": self.crew.jobs}
+        units = {key: gauge.unit if gauge.dimension else None for key, gauge in gauges.items()}
+        return StudyResult(kind, self.store.folder, rows, units, cost, spreads)

@@ -1,0 +1,57 @@
+"""The saved points of a study, each in a folder that is named for its case."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from microfem.case.case import CIRCUIT
+from microfem.output.folder import POINTS, write_together
+from microfem.output.result import FORMAT, Result, text_writer
+from microfem.output.study import Outcome
+from microfem.version import __version__
+
+_RESULT, _FAILURE = "results.json", "failure.json"
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+    fields: bool
+
+    def save(self, key: str, result: Result) -> None:
+        """Collective."""
+        (result if self.fields else result.without_fields()).save(self._place(key))
+
+    def save_failure(self, key: str, status: str) -> None:
+        """A result that is saved for the point already still counts."""
+        record = {"format": FORMAT, "version": __version__, "status": status}
+        writer = text_writer(str.encode, f"{json.dumps(record, indent=2)}\n")
+        write_together(self._place(key), {_FAILURE: writer})
+
+    def outcome(self, key: str) -> Outcome | None:
+        """None if nothing whole is saved."""
+        folder = f"{POINTS}/{key}"
+        match self._read(key, _RESULT), self._read(key, _FAILURE):
+            case {"converged": _, "warnings": _, "files": _, "version": _} as result, _:
+                return Outcome.of(result, folder)
+            case _, {"status": str(status), "version": str(version)}:
+                return Outcome(status, folder=folder, version=version)
+        return None
+
+    def is_done(self, key: str, *, retry: bool) -> bool:
+        outcome = self.outcome(key)
+        if not outcome or (retry and not outcome.is_ok):
+            return False
+        if self.fields and outcome.model not in ("", CIRCUIT):
+            return bool(outcome.fields and (self._place(key) / outcome.fields).exists())
+        return True
+
+    def _place(self, key: str) -> Path:
+        return self.folder / POINTS / key
+
+    def _read(self, key: str, name: str) -> Any:
+        try:
+            return json.loads((self._place(key) / name).read_bytes())
+        except (OSError, ValueError):
+            return None
