@@ -45,7 +45,24 @@ flow_rate = "0.1 uL/min"
 at = [450, 600]
 pressure = 0
 """
-
+FORK = """\
+[geometry]
+kind = "network"
+unit = "um"
+depth = 50
+nodes = { a = [0, 0], b = [500, 0], c = [500, 1000], d = [500, -1000] }
+channels = [
+    { from = "a", to = "b", width = 100 },
+    { from = "b", to = "c", width = 100 },
+    { from = "b", to = "d", width = 70 },
+]
+[fluid]
+name = "water"
+[boundary]
+a.flow_rate = "0.1 uL/min"
+c.pressure = 0
+d.pressure = 0
+"""
 
 LOCKS = []
 

@@ -227,6 +227,13 @@ def test_layers_are_needed_only_where_there_is_doubt():
     assert "no layer 'flwo'" in refusal(layers="flwo")
 
 
+def test_a_layer_that_covers_the_fluid_cannot_be_subtracted():
+    with dxf() as space:
+        outline(space, BAR, "Flow")
+        outline(space, box(-500, -500, 1500, 1500), "dicing")
+    assert "geometry.subtract: leaves no fluid" in refusal(subtract="dicing")
+
+
 def test_files_of_different_formats_are_joined():
     with dxf() as space, gds() as library:
         outline(space, box(0, 0, 600, 100))

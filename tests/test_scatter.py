@@ -1,6 +1,7 @@
 """`[scatter]`, against the moments of known functions."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from microfem.case.loading import Source
 from microfem.case.scatter import read_scatter
 from microfem.metrics.spread import Fit
 from tests import commands
-from tests.commands import ROOT, saved, table, write
+from tests.commands import FORK, ROOT, saved, table, write
 
 PIPE = """\
 [geometry]
@@ -92,6 +93,18 @@ def test_the_worst_case_of_many_inputs_is_found_without_all_corners():
     assert study.table["role"].count("corner") < 2**7
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_split_is_even_where_the_ranges_of_two_arms_just_meet(seed):
+    keys = f"seed = {seed}\n" + "".join(f'"geometry.channels[{k}].width" = 5.1\n' for k in (1, 2))
+    text = FORK.replace("width = 70", "width = 110") + PIPE[PIPE.index("[solver]") :] + keys
+    assert holds(microfem.run_study(write(text)).scatter["outlet_cv"].minimum, 0)
+
+
+def test_a_temperature_has_no_per_cent():
+    with pytest.raises(microfem.InputError, match="cannot be in per cent"):
+        microfem.run_study(write(f'{FORK}[scatter]\n"fluid.temperature" = "5 %"'))
+
+
 def test_points_that_fail_leave_the_errors_unknown():
     study = microfem.run_study(write(f'{PIPE}samples = 16\n"geometry.length" = "12 mm"'))
     spread = study.scatter["resistance"]
@@ -111,14 +124,18 @@ def test_points_that_fail_leave_the_errors_unknown():
             math.expm1(6) / 6 - math.expm1(3) ** 2 / 9,
         ),
         (lambda x: x.prod(axis=1), 1 / 8, 1 / 27 - 1 / 64),
+        (lambda x: np.maximum(x[:, 0] + x[:, 1] - 1.7, 0), 0.3**3 / 6, 0.3**4 / 12 - 0.3**6 / 36),
     ],
 )
 @pytest.mark.parametrize("count", [16, 64])
 def test_the_bars_cover_what_the_fit_leaves_out(function, mean, variance, count):
     dense, covered = stats.qmc.Sobol(3, seed=0).random(2**14), []
+    edges = np.array([*product((0.0, 1.0), repeat=3)])
     for seed in range(1, 41):
         places = stats.qmc.Sobol(3, seed=seed).random(count)
-        found = Fit(places, dense).moments(function(places), np.zeros(count), "1")
+        found = Fit(places, dense, edges).moments(
+            function(places), np.zeros(count), function(edges), "1"
+        )
         covered += [holds(found[0], mean), holds(found[1], math.sqrt(variance))]
     assert all(covered)
 

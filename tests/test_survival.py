@@ -147,6 +147,21 @@ def test_a_point_that_takes_the_whole_run_down_is_solved_last_and_then_given_up(
     assert "3 runs died" in table()[3]["status"]
 
 
+@pytest.mark.parametrize("fault", ["os.abort()", "1 / 0"])
+def test_the_fault_of_the_fastest_flow_is_not_that_of_those_scaled_from_it(fault, tmp_path):
+    with (tmp_path / "hook" / "hook.py").open("a") as hook:
+        hook.write(
+            "from microfem.study.fields import FieldSolve\n"
+            "def start(self, comm, case, *rest, start=FieldSolve.__init__):\n"
+            f"    case.ports['inlet'].flow_rate > 2.5e-9 and {fault}\n"
+            "    start(self, comm, case, *rest)\n"
+            "FieldSolve.__init__ = start\n"
+        )
+    write(f'{DUCT}[sweep]\n"boundary.inlet.flow_rate" = ["1 uL/s", "2 uL/s", "3 uL/s"]')
+    assert run().returncode == 3
+    assert [status == "ok" for status in statuses()] == [True, True, False]
+
+
 def test_a_point_that_hangs_is_stopped(monkeypatch):
     monkeypatch.setattr(worker, "GRACE", 0)
     monkeypatch.setenv("AT_40", WAIT)

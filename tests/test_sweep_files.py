@@ -1,5 +1,6 @@
 """What a `[sweep]` and its table of points are read as."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -129,10 +130,114 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(sweep, words):
 
 def test_an_override_of_a_swept_key_is_refused():
     case = write(f'{DUCT}\n[sweep]\n"geometry.depth" = ["1 um"]')
-    with pytest.raises(microfem.InputError, match="the sweep sets this key"):
+    with pytest.raises(microfem.InputError, match="would have no effect"):
         microfem.run_study(case, overrides={"geometry.depth": "2 um"})
     with pytest.raises(microfem.InputError, match="run_study"):
         microfem.load(case)
+
+
+TARGET = """
+[target]
+vary = "geometry.depth"
+between = ["10 um", "100 um"]
+result = "pressure_drop"
+equals = "1 kPa"
+"""
+
+
+@pytest.mark.parametrize(
+    ("study", "overrides"),
+    [
+        ('[sweep.boundary.inlet]\npressure = ["1 Pa"]\nflow_rate = ["1 uL/min"]', {}),
+        ('[sweep]\n"boundary.inlet.pressure" = ["1 Pa"]', {"boundary.inlet.flow_rate": "1 L/s"}),
+        ('[sweep]\nfluid = [{ name = "air" }]', {"fluid.viscosity": "2 cP"}),
+        (f'{TARGET}[sweep]\n"geometry.depth" = ["30 um"]', {}),
+        (f'{TARGET}[scatter]\n"geometry.depth" = "1 um"', {}),
+        (f'{TARGET}[sweep]\n"geometry.width" = ["30 um"]', {"geometry.depth": "1 um"}),
+    ],
+)
+def test_a_setting_that_another_would_undo_is_refused(study, overrides):
+    with pytest.raises(microfem.InputError, match="would have no effect"):
+        microfem.run_study(write(DUCT + study), overrides=overrides)
+
+
+def test_one_key_under_two_names_is_refused():
+    with pytest.raises(microfem.InputError, match="would have no effect"):
+        cases('"geometry.channels[1].width" = [60]\n"geometry.channels.b-c.width" = [70]', NETWORK)
+
+
+def test_a_key_holds_within_a_table_that_is_swept_after_it():
+    (case,) = cases('"fluid.temperature" = ["37 C"]\nfluid = [{ name = "air" }]', BEND)
+    assert (case.fluid.name, case.fluid.temperature) == ("air", pytest.approx(310.15))
+
+
+def test_a_channel_in_a_csv_table_can_be_swept():
+    write("from,to,width [um]\na,b,100\nb,c,80\n", "channels.csv")
+    base = re.sub("channels = .*", 'channels = "channels.csv"', NETWORK)
+    (case,) = cases('"geometry.channels.b-c.width" = [60]', base)
+    assert [each.width for each in case.geometry.channels] == pytest.approx([100e-6, 60e-6])
+
+
+def test_a_key_of_a_rigs_chip_can_be_swept():
+    shutil.copy(S_CELL, ".")
+    sweep = '"geometry.chips.first.set.geometry.depth" = ["30 um", "40 um"]'
+    found = cases(sweep, (ROOT / "studies" / "rig.toml").read_text())
+    assert found[0].geometry.chips["first"].set == {"geometry.depth": "30 um"}
+    assert fingerprint(found[0]) != fingerprint(found[1])
+
+
+@pytest.mark.parametrize(
+    ("text", "depths"),
+    [
+        ("depth [um];notes\n1.25;0,5 mm wafer\n1.250;\n", [1.25e-6, 1.25e-6]),
+        ("depth [um];width [um]\n1.250;20,5\n", [1250e-6]),
+        ("label,depth [um]\nA,1.250\nB,2\nTotal,3.250\n", [1.25e-6, 2e-6]),
+    ],
+)
+def test_the_other_numbers_tell_what_a_point_marks(text, depths):
+    write(text, "points.csv")
+    assert [case.geometry.depth for case in cases('points = "points.csv"')] == pytest.approx(depths)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("label;depth [um]\nA;30\nB;1.250\n", 'line 3: "1.250" is ambiguous'),
+        ("depth [um];width [um]\n1.250;20,5\n2.5;20\n", 'line 2: "1.250" is ambiguous'),
+        ("name,depth [um]\nwater,30\nair,40\n", "Name that column fluid.name"),
+    ],
+)
+def test_a_table_that_can_be_read_two_ways_is_refused(text, words):
+    write(text, "points.csv")
+    with pytest.raises(microfem.InputError, match=words):
+        cases('points = "points.csv"')
+
+
+def test_an_infinite_depth_is_no_unit():
+    write("geometry.depth\ninfinite\n30\n", "points.csv")
+    source = Source.read(write(f'{BEND}[sweep]\npoints = "points.csv"'))
+    assert [point["geometry.depth"] for point in read_sweep(source).points] == ["infinite", 30]
+
+
+def test_the_results_cannot_replace_the_points():
+    write("depth [um]\n30\n", "results.csv")
+    with pytest.raises(microfem.InputError, match="would replace"):
+        microfem.run_study(write(f'{DUCT}[sweep]\npoints = "results.csv"'), out=".")
+    assert Path("results.csv").read_text() == "depth [um]\n30\n"
+
+
+@pytest.mark.parametrize(
+    "line", ['Include "a.inc";', "Include 'a.inc';", 'Include StrCat("a", ".inc");']
+)
+def test_a_fingerprint_follows_the_files_that_a_script_includes(line):
+    def of(text):
+        write(text, "b.par")
+        return fingerprint(microfem.load("case.toml"))
+
+    write(line, "chip.geo")
+    write('Include "b.par";', "a.inc")
+    write(f'[geometry]\nkind = "file"\npath = "chip.geo"\n{DUCT[DUCT.index("[fluid]") :]}')
+    assert of("width = 1;") != of("width = 20;")
 
 
 def test_saved_points_keep_their_names():

@@ -100,6 +100,37 @@ def test_fields_are_saved_only_when_asked_for():
     assert (folder / saved(folder)["files"]["fields"]).exists()
 
 
+def test_the_table_shows_the_inputs_that_were_solved_with():
+    sweep = """
+[solver]
+model = "circuit"
+[sweep]
+points = [{ "boundary.inlet.pressure" = "1 kPa" }, { "boundary.inlet.flow_rate" = "1 mm^3/s" }]
+"""
+    microfem.run_study(write(DUCT + sweep))
+    assert [[*row.values()][:2] for row in table()] == [["1000", ""], ["", "1e-09"]]
+    sweep = '[sweep]\n"geometry.unit" = ["um", "nm"]\n"geometry.depth" = [40]'
+    found = microfem.run_study(write(BEND + sweep), overrides={"solver.tolerance": "5 %"}).table
+    assert found["geometry.depth [m]"] == pytest.approx([40e-6, 40e-9], rel=1e-9, abs=0)
+
+
+def test_a_study_whose_points_all_prove_invalid_is_bad_input():
+    done = commands.microfem("run", write(f'{BEND}[sweep]\n"solver.max_unknowns" = [10, 11]'))
+    assert (done.returncode, "No point of the study is valid" in done.stderr) == (2, True)
+
+
+def test_a_folder_keeps_no_results_of_another_run():
+    def names():
+        return {path.name for path in Path("out").glob("[!.]*.*")}
+
+    microfem.solve(microfem.load(write(DUCT))).save("out")
+    write("mine", "out/notes.csv")
+    microfem.run_study(write(f'{DUCT}[sweep]\n"geometry.depth" = ["30 um"]'), "out")
+    assert names() == {"notes.csv", "results.csv", "results.json"}
+    microfem.solve(microfem.load(write(DUCT))).save("out")
+    assert {"notes.csv", "fields.vtu"} <= names() == names() - {"results.csv"}
+
+
 PROBED = (
     BEND
     + """

@@ -7,27 +7,9 @@ import pytest
 import microfem
 from microfem.physics.ducts import rectangle_resistance
 from tests import commands
-from tests.commands import DUCT, ROOT, S_CELL, saved, write
+from tests.commands import DUCT, FORK, ROOT, S_CELL, saved, write
 
 FLOW = 6e-6 / 3600
-FORK = """\
-[geometry]
-kind = "network"
-unit = "um"
-depth = 50
-nodes = { a = [0, 0], b = [500, 0], c = [500, 1000], d = [500, -1000] }
-channels = [
-    { from = "a", to = "b", width = 100 },
-    { from = "b", to = "c", width = 100 },
-    { from = "b", to = "d", width = 70 },
-]
-[fluid]
-name = "water"
-[boundary]
-a.flow_rate = "0.1 uL/min"
-c.pressure = 0
-d.pressure = 0
-"""
 
 
 def seek(text, vary, between, result, equals, **settings):
@@ -99,6 +81,13 @@ def test_two_answers_are_warned_of():
     assert any("More than one" in warning for warning in found.warnings)
 
 
+def test_a_result_that_folds_near_one_end_is_still_met():
+    settings = {"solver.model": "circuit"}
+    found = seek(FORK, "geometry.channels[2].width", [99.5, 300], "outlet_cv", "1 %", **settings)
+    assert found.outlet_cv.value == pytest.approx(0.01)
+    assert found.target.error < 1e-3 * found.target.value
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -114,6 +103,13 @@ def test_a_target_that_cannot_be_met_is_refused(changes, words):
     keys = {"vary": "geometry.depth", "between": ["10 um", "100 um"], "result": "pressure_drop"}
     with pytest.raises(microfem.InputError, match=words):
         seek(DUCT, **{**keys, "equals": "1 kPa", **changes})
+
+
+def test_a_count_cannot_be_sought():
+    text = (ROOT / "studies" / "manifold_balance.toml").read_text()
+    width = {"geometry.header_width": "1 mm"}
+    with pytest.raises(microfem.InputError, match="must take any value"):
+        seek(text, "geometry.count", [2, 10], "outlet_cv", "2 %", **width)
 
 
 def test_the_manifold_is_balanced():

@@ -6,6 +6,7 @@ defaults are left out for that reason.
 
 import hashlib
 import json
+import os
 import re
 from functools import lru_cache
 from pathlib import Path
@@ -16,6 +17,11 @@ from microfem.case.case import Case
 from microfem.case.files import File
 from microfem.case.loading import load_chip
 from microfem.errors import InputError
+
+_STRING = re.compile(r"""(["'])((?:(?!\1)[^\n\0]){1,200})\1""")
+_INCLUDED = re.compile(rf"\bInclude\s*{_STRING.pattern}")
+_COMPUTED = re.compile(r"""\b(Include|Merge|ShapeFromFile\s*\()\s*[^\s"']""")
+_READ = (".geo", ".inc", ".par", ".step", ".stp", ".brep", ".iges", ".igs", ".stl", ".msh", ".pos")
 
 
 def fingerprint(case: Case) -> str:
@@ -28,9 +34,7 @@ def family_of(case: Case) -> str:
     contents = _contents(case)
     for port in contents["boundary"].values():
         port.update({drive: True for drive in DRIVES if drive in port})
-    contents["fluid"] = bool(
-        case.fluid.power_law or case.fluid.carreau or case.fluid.name == "blood"
-    )
+    contents["fluid"] = bool(case.fluid.properties.thinning)
     contents.pop("target", None)
     return _digest([contents, list(case.boundary)])
 
@@ -58,13 +62,23 @@ def _contents(case: Case, *, is_chip: bool = False) -> dict[str, Any]:
 
 
 def _with_included(path: Path) -> list[str]:
-    """A script may read other files. Each of its strings that names one counts."""
-    paths = [path]
-    for each in paths:
-        if each.suffix.lower() == ".geo" and _of_file(each):
-            names = re.findall(r'"([^"\n\0]{1,200})"', each.read_text(errors="replace"))
-            found = {(each.parent / name).resolve(): None for name in names}
-            paths += [other for other in found if other.is_file() and other not in paths]
+    """A script may read other files. Each of its strings that names one counts.
+
+    Where it computes a name, so does each file beside it, or a folder down, that it might mean.
+    """
+    paths, scripts = {path: None}, [path] if path.suffix.lower() == ".geo" else []
+    for script in scripts:
+        _of_file(script)
+        text, folder = script.read_text(errors="replace"), script.parent
+        found = [folder / name for _, name in _STRING.findall(text)]
+        if _COMPUTED.search(text):
+            near = sorted([*folder.glob("*"), *folder.glob("*/*")])
+            found += [each for each in near if each.suffix.lower() in _READ]
+        included = [folder / name for _, name in _INCLUDED.findall(text)]
+        for each in (each for each in found if os.path.isfile(each)):  # noqa: PTH113
+            if each.resolve() not in paths:
+                paths[each.resolve()] = None
+                scripts += [each] * (each in included or each.suffix.lower() == ".geo")
     return list(map(_of_file, paths))
 
 

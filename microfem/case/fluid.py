@@ -93,12 +93,13 @@ _SUBSTANCES = {
         lambda *_: Properties(BLOOD.limit, 1060.0, BLOOD), (35, 39), usual_temperature=310.15
     ),
 }
+FLUIDS = tuple(_SUBSTANCES)
 
 
 class Fluid(Table):
     """A fluid by name and temperature, or by its properties, which override a name's."""
 
-    name: Annotated[str, one_of(*_SUBSTANCES, otherwise=_BY_PROPERTIES)] | None = None
+    name: Annotated[str, one_of(*FLUIDS, otherwise=_BY_PROPERTIES)] | None = None
     temperature: Temperature | None = None
     mass_fraction: Fraction | None = None
     """Of glycerol, in glycerol-water."""

@@ -66,8 +66,8 @@ class Gauge:
         except ValueError:
             return None
 
-    def written(self, value: float) -> str | float:
-        value = float(f"{value:.12g}")
+    def written(self, value: float, digits: int = 12) -> str | float:
+        value = float(f"{value:.{digits}g}")
         if self.unit == "1":
             return int(value) if value.is_integer() else value
         return f"{value!r} {self.unit}"

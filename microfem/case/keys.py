@@ -12,8 +12,11 @@ _INDEXED = re.compile(r"(.+?)((?:\[\d+\])+)")
 
 
 def split_key(key: str) -> list[str]:
-    """A part that holds a dot stands in quotes."""
-    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^.]+)', key)] or [key]
+    """A part that holds a dot stands in quotes, but for the key that a rig sets in its chip."""
+    parts = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^.]+)', key)] or [key]
+    if parts[:2] == ["geometry", "chips"] and parts[3:4] == ["set"] and len(parts) > 5:
+        return [*parts[:4], ".".join(f'"{part}"' if "." in part else part for part in parts[4:])]
+    return parts
 
 
 def with_key(tree: Any, key: str, value: Any) -> dict[str, Any]:
@@ -52,8 +55,8 @@ def _step(branch: Any, parts: Sequence[str], key: str, name: str) -> tuple[Any, 
         fields = type(branch).model_fields
         given = [n for n in fields if n in branch.model_fields_set or n == "kind"]
         branch = {fields[n].alias or n: getattr(branch, n) for n in given}
-        if part.isdecimal() and "at" in branch:
-            return branch, "at", parts
+    if isinstance(branch, Mapping) and part.isdecimal() and "at" in branch:
+        return branch, "at", parts
     if isinstance(branch, list | tuple):
         return branch, _index(branch, part, key, name), rest
     if not isinstance(branch, Mapping | None):
@@ -72,6 +75,8 @@ def _index(entries: Sequence[Any], part: str, key: str, name: str) -> int:
     if part.isdecimal() and int(part) < len(entries):
         return int(part)
     remedy = suggest(part, filter(None, names)) if any(names) else ""
+    if any(each.startswith(f"{part}.") for each in names):
+        remedy = "Put a name that holds a dot in double quotes."
     raise InputError(
         f"{key}: '{name}' has no entry '{part}'. Its {len(entries)} entries count from 0, as in "
         f"{name}[0]. {remedy}".strip()

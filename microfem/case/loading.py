@@ -12,8 +12,10 @@ from pydantic import ValidationError
 
 from microfem.case.case import Case
 from microfem.case.gauges import Gauge
-from microfem.case.keys import with_key
-from microfem.case.quantities import FileRules
+from microfem.case.keys import split_key, value_of, with_key
+from microfem.case.networks import Link, Node
+from microfem.case.quantities import FileRules, locate
+from microfem.case.rosters import read_channels, read_nodes
 from microfem.case.shapes import unit_length
 from microfem.case.table import explain, keys_of, suggest
 from microfem.case.text import read_text
@@ -42,33 +44,56 @@ class Source:
     tables: dict[str, Any]
     studies: dict[str, Any]
     folder: Path
+    overrides: Settings
+    """Those that are in the tables, and that nothing may replace."""
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], overrides: Settings | None = None) -> Self:
-        tables = _set(_parse(read_text(Path(path), LARGEST_FILE), Path(path)), overrides or {})
+        folder, given = Path(path).parent, overrides or {}
+        tables = _set(_parse(read_text(Path(path), LARGEST_FILE), Path(path)), given, folder)
         studies = {name: tables.pop(name) for name in STUDIES if name in tables}
-        return cls(tables, studies, Path(path).parent)
+        # A scatter lies about the values that are set.
+        held = {k: v for k, v in given.items() if _holds(tables, k, v) and "scatter" not in studies}
+        return cls(tables, studies, folder, held)
 
-    @property
-    def rules(self) -> FileRules:
-        return FileRules(_length_unit(self.tables), self.folder)
+    def rules(self, tables: dict[str, Any] | None = None) -> FileRules:
+        return FileRules(_length_unit(tables or self.tables), self.folder)
 
-    def case(self, settings: Settings | None = None) -> Case:
-        tables = _set(self.tables, settings or {})
+    def tables_at(self, settings: Settings) -> dict[str, Any]:
+        """A whole table is set before the keys in it. No setting may undo another."""
+        steps = sorted(settings.items(), key=lambda s: len(split_key(s[0])) + s[0].count("["))
+        tables = _set(self.tables, dict(steps), self.folder)
         # The key that a target varies needs no value of its own.
         match tables.get("target"):
             case {"vary": str(key), "between": [first, _]} if not key.startswith("target"):
-                tables = with_key(tables, key, first)
+                tables = _set(tables, {key: first}, self.folder)
+                marked = with_key(tables, key, object())
+            case _:
+                marked = tables
+        for key, value in [*self.overrides.items(), *steps]:
+            if not (isinstance(value, Mapping | list | tuple) or _holds(marked, key, value)):
+                raise InputError(
+                    f"{key}: would have no effect, as the sweep or the target also sets it, the "
+                    "table that holds it, or another drive of its port. Keep one."
+                )
+        return tables
+
+    def value(self, tables: dict[str, Any], key: str) -> Any:
+        """As it is written in these tables, or in a CSV file that they name."""
+        return value_of(_opened(tables, key, self.folder), key)
+
+    def case(self, settings: Settings | None = None) -> Case:
+        tables = self.tables_at(settings or {})
         for name in tables.keys() - keys_of(Case):
             raise InputError(f"{name}: unknown key. {suggest(name, [*keys_of(Case), *STUDIES])}")
         try:
-            return Case.model_validate(tables, context=FileRules(_length_unit(tables), self.folder))
+            return Case.model_validate(tables, context=self.rules(tables))
         except ValidationError as error:
             raise explain(error) from None
 
     def gauge(self, key: str, givens: Sequence[Any], others: Settings) -> Gauge:
         """`others` complete the case, where the file alone does not."""
-        return Gauge.of(key, lambda value: self.case({**others, key: value}), givens, self.rules)
+        return Gauge.of(key, lambda value: self.case({**others, key: value}), givens, self.rules())
 
 
 def load(path: str | os.PathLike[str], overrides: Settings | None = None) -> Case:
@@ -124,10 +149,30 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
     raise InputError(message)
 
 
-def _set(tables: dict[str, Any], settings: Settings) -> dict[str, Any]:
+def _set(tables: dict[str, Any], settings: Settings, folder: Path) -> dict[str, Any]:
     for key, value in settings.items():
-        tables = with_key(tables, key, value)
+        tables = with_key(_opened(tables, key, folder), key, value)
     return tables
+
+
+def _holds(tables: dict[str, Any], key: str, value: Any) -> bool:
+    try:
+        return value_of(tables, key) is value
+    except InputError:
+        return False
+
+
+def _opened(tables: dict[str, Any], key: str, folder: Path) -> dict[str, Any]:
+    """With the rows of a network's CSV table in place of its path, if the key leads into it."""
+    into = re.match(r"geometry\.(nodes|channels)[.\[]", key)
+    if not into or not isinstance(path := value_of(tables, into[0][:-1]), str):
+        return tables
+    read, row = (read_nodes, Node) if into[1] == "nodes" else (read_channels, Link)
+    try:
+        rows = read(locate(path, FileRules(None, folder)), keys_of(row))[0]
+    except ValueError as error:
+        raise InputError(f"geometry.{into[1]}: {error}") from None
+    return with_key(tables, into[0][:-1], rows)
 
 
 def _length_unit(tables: dict[str, Any]) -> float | None:

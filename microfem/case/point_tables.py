@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from microfem.case.case import Case
+from microfem.case.fluid import FLUIDS
 from microfem.case.keys import split_key
 from microfem.case.loading import Settings, parse_setting
-from microfem.case.spreadsheet import read_records
+from microfem.case.spreadsheet import NOTES, read_records
 from microfem.case.table import keys_of, suggest
 from microfem.case.units import as_bare_number
 from microfem.errors import InputError
 
 _LABEL = re.compile(r"label|name|id|design|sample|point|run|case|no\.?|#")
-_REMARK = re.compile(r"(note|comment|remark|description)s?")
+_SUM = re.compile(r"(?i)(grand )?(total|sum|mean|average)s?:?")
 _WORDS = ("path", "layers", "subtract", "cell", "group", "name", "case", "from", "to")
 """Keys whose cells stay text, though they may look like numbers."""
 
@@ -22,11 +23,14 @@ _WORDS = ("path", "layers", "subtract", "cell", "group", "name", "case", "from",
 def read_points(path: Path, tables: Mapping[str, Any], label: str) -> list[Settings]:
     """A header may be the end of a key that the file has. An empty cell keeps the file's value."""
     known = list(_keys(tables, ""))
+    if "fluid.name" in known and "fluid.temperature" not in known:
+        known.append("fluid.temperature")
 
     def key_of(header: str) -> str:
         word = re.sub(r"[\s-]+", "_", header.strip().casefold())
         if _LABEL.fullmatch(word):
             return label
+        word = "fluid.name" if word == "fluid" else word
         spelled = [
             key for key in known if word in (key.casefold(), key.casefold().replace(".", "_"))
         ]
@@ -48,7 +52,7 @@ def read_points(path: Path, tables: Mapping[str, Any], label: str) -> list[Setti
     texts = {label, *(key for key in known if split_key(key)[-1] in _WORDS)}
     points: list[Settings] = []
     for line, cells in read_records(path, key_of, (), texts, rank):
-        row = {key: cell for key, cell in cells.items() if not _REMARK.fullmatch(key.casefold())}
+        row = {key: cell for key, cell in cells.items() if not NOTES.fullmatch(key)}
         for key in (key for key in row if key != label and not is_key(key)):
             raise InputError(
                 f"{path}, line {line}: the column '{key}' is no one key of the case. Give the "
@@ -56,6 +60,11 @@ def read_points(path: Path, tables: Mapping[str, Any], label: str) -> list[Setti
             )
         if row:
             points.append({k: c if k in texts else _value(k, c) for k, c in row.items()})
+    if points and _SUM.fullmatch(points[-1].get(label, "")):
+        points.pop()
+    labels = {point.get(label, "").casefold() for point in points}
+    if len(labels) > 1 and labels <= {*FLUIDS} and "fluid.name" not in points[0]:
+        raise InputError(f"{path}: its labels are all fluids. Name that column fluid.name.")
     if not points:
         raise InputError(f"{path}: has no rows under its header. Add one for each point.")
     return points

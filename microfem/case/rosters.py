@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from microfem.case.spreadsheet import Record, read_records
+from microfem.case.spreadsheet import NOTES, Record, read_records
 from microfem.case.table import suggest
 
 _NAMES = {"id": "name", "label": "name"}
@@ -21,7 +21,7 @@ _TABLES = {
     "packing": ("diameter", "porosity"),
     "soft_wall": ("thickness", "modulus", "poisson_ratio"),
 }
-_REMARK = re.compile(r"(note|comment|remark|description)s?|unnamed_0|index|no|_*")
+_REMARK = re.compile(rf"{NOTES.pattern}|unnamed_0|index|no|_*")
 
 
 def read_nodes(path: Path, keys: Iterable[str]) -> tuple[dict[str, Any], dict[str, str]]:

@@ -76,6 +76,8 @@ def _reach(gauge: Gauge, nominal: float, given: Any) -> float:
     if isinstance(given, str):
         given = given.strip().removeprefix("\u00b1").removeprefix("+/-").removeprefix("+-")
         if given.endswith(("%", "percent", "ppm")):
+            if gauge.dimension == units.TEMPERATURE:
+                raise ValueError('cannot be in per cent. Give a difference, such as "2 K".')
             return abs(nominal) * units.to_si(given, units.FRACTION)
     return difference(gauge, given)
 
@@ -97,7 +99,8 @@ def read_scatter(source: Source) -> Scatter:
     for key, value in given.items():
         check_key(key, "scatter", tuple(keys_of(_Options)))
         try:
-            written = value_of(source.tables, key)
+            source.tables_at({key: object()})
+            written = source.value(source.tables, key)
             gauge = source.gauge(key, [written], {})
             nominal = value_of(case, key) if written is None else gauge.number(written)
             if not isinstance(nominal, float):

@@ -21,6 +21,8 @@ _COMMENT = re.compile(r"```|#(?![A-Z/0]+[!?]?$)")
 """But not a spreadsheet's error, such as #DIV/0!."""
 _UNIT = re.compile(r"(?!(?<=\S)\[\d+\])\[([^\[]+)\]|\((.+)\)|(?: in | ?/ ?|, )(.+)$")
 """But not an index, as in center[0]."""
+NOTES = re.compile(r"(?i)(note|comment|remark|description)s?")
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})+(?![\deE])")
 _DECIMAL_COMMA = re.compile(r"\d,(\d{1,2}|\d{4,})(?![\d,.])|(?<!\d)0,\d")
 
 
@@ -37,7 +39,7 @@ class Column:
 
 def read_columns(path: Path) -> list[Column]:
     """The columns under the header, which is the last row of words before the first number."""
-    rows = _rows(path, LARGEST_TABLE, _is_data)
+    _, rows = _rows(path, LARGEST_TABLE, _is_data)
     rows = [(line, row) for line, row in rows if not _COMMENT.match(row[0])]
     first = next((i for i, (_, row) in enumerate(rows) if _is_data(row)), None)
     if first is None:
@@ -78,9 +80,11 @@ def read_records(
     if rank:
         # No text holds the first delimiter, which leaves one column.
         splits = [_rows(path, LARGEST_ROSTER, lambda _: True, each) for each in "\x1f\t;|,"]
-        rows = max(splits, key=lambda rows: max((merit(r) for _, r in rows[:_TOP]), default=0))
+        delimiter, rows = max(
+            splits, key=lambda split: max((merit(r) for _, r in split[1][:_TOP]), default=0)
+        )
     else:
-        rows = _rows(path, LARGEST_ROSTER, lambda row: len(row) > 1 and bool(merit(row)))
+        delimiter, rows = _rows(path, LARGEST_ROSTER, lambda row: len(row) > 1 and bool(merit(row)))
     first = max(range(len(rows[:_TOP])), key=lambda i: merit(rows[i][1]), default=None)
     if first is None or not merit(rows[first][1]):
         raise InputError(
@@ -92,26 +96,17 @@ def read_records(
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise InputError(f"{path}: has two columns for '{twice}'. Remove one.")
     body = [(n, row) for n, row in rows[first + 1 :] if row != titles and not _is_remark(row)]
+    texts = {*texts, *filter(NOTES.fullmatch, names)}
     top = [dict(zip(names, row, strict=False)) for _, row in body[:2]]
-    # With no key that a record needs, a row of words is a record unless numbers stand under them.
-    worded = (
-        needed or [n for n in names if n in texts or not _NUMBER.match(top[-1].get(n, ""))]
-        if top
-        else ()
-    )
-    if top and _is_units(top[0], worded):
+    if top and _is_units(top[0], needed or _worded(top[0], top[-1], texts)):
         units = body.pop(0)[1] + [""] * len(names)
         headers = [
             f"{h} [{u.strip('[]()')}]" if u and not _UNIT.search(h) else h
             for h, u in zip(titles, units, strict=False)
         ]
     numeric = [k for k, name in enumerate(names) if name not in texts]
-    commas = any(
-        _DECIMAL_COMMA.search(row[k])
-        for _, row in body
-        for k in numeric
-        if k < len(row) and _NUMBER.match(row[k])
-    )
+    numbers = [(n, r[k]) for n, r in body for k in numeric if k < len(r) and _NUMBER.match(r[k])]
+    commas = _has_decimal_commas(path, numbers, delimiter)
     records = []
     for line, row in body:
         if any(row[len(names) :]):
@@ -124,6 +119,30 @@ def read_records(
             (line, {n: c if n in texts else _quantity(c, h, commas) for n, h, c in cells if c})
         )
     return records
+
+
+def _has_decimal_commas(path: Path, cells: list[tuple[int, str]], delimiter: str) -> bool:
+    """The other cells tell whether 1.250 is over a thousand. Semicolons put it in doubt."""
+    commas = any(_DECIMAL_COMMA.search(cell) for _, cell in cells)
+    dotted = [(line, cell) for line, cell in cells if "." in cell and "," not in cell]
+    doubtful = [(line, cell) for line, cell in dotted if _THOUSANDS.match(cell)]
+    points = len(doubtful) < len(dotted)
+    if doubtful and (points if commas else delimiter == ";" and not points):
+        line, cell = doubtful[0]
+        raise InputError(
+            f'{path}, line {line}: "{cell}" is ambiguous in this table: the point may mark '
+            "thousands or decimals. Write it without the point, or with another number of decimals."
+        )
+    return commas
+
+
+def _worded(first: dict[str, str], second: dict[str, str], texts: Collection[str]) -> list[str]:
+    """The columns in which a word in the first row is a value, and no unit."""
+    return [
+        key
+        for key, cell in first.items()
+        if key in texts or cell.lower().startswith("inf") or not _NUMBER.match(second.get(key, ""))
+    ]
 
 
 def _is_remark(row: list[str]) -> bool:
@@ -141,8 +160,8 @@ def _rows(
     most_bytes: int,
     is_telling: Callable[[list[str]], bool],
     delimiters: str = "\t;|, ",
-) -> list[tuple[int, list[str]]]:
-    """Split by the first delimiter that gives a telling row."""
+) -> tuple[str, list[tuple[int, list[str]]]]:
+    """The first delimiter that gives a telling row, and the rows by it."""
     text = re.sub(r"(?i)\A\"?sep=.\"?", "", read_text(path, most_bytes))
     for delimiter in delimiters:
         if delimiter not in text and delimiter != delimiters[-1]:
@@ -155,7 +174,7 @@ def _rows(
         rows = [(line, row) for line, row in rows if any(row)]
         if any(is_telling(row) and not _is_remark(row) for _, row in rows):
             break
-    return rows
+    return delimiter, rows
 
 
 def _is_data(row: list[str]) -> bool:
@@ -173,7 +192,7 @@ def _headers(rows: list[list[str]]) -> list[str]:
 
 
 def _quantity(cell: str, header: str, decimal_commas: bool) -> str:
-    if decimal_commas and ("," in cell or re.match(r"-?[1-9]\d{0,2}(\.\d{3})+(?!\d)", cell)):
+    if decimal_commas and ("," in cell or _THOUSANDS.match(cell)):
         cell = re.sub(r"(?<=\d)\.(?=\d{3})", "", cell).replace(",", ".")
     unit = _UNIT.search(header)
     bare = as_bare_number(cell) is not None or re.fullmatch(r"[-+\d,]+", cell)

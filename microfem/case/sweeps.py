@@ -106,11 +106,7 @@ def read_sweep(source: Source) -> Sweep:
     for key in keys:
         if keys.count(key) > 1:
             raise InputError(f"sweep.{key}: is swept twice. Keep one.")
-    first = {key: value for axis in axes for key, value in axis[0].items() if key != LABEL}
-    gauges = {
-        key: source.gauge(key, [p[key] for axis in axes for p in axis if key in p], first)
-        for key in keys
-    }
+    gauges = {key: _gauge(source, key, axes) for key in keys}
     for k, (key, value) in enumerate(given):
         if _is_range(value):
             try:
@@ -123,6 +119,13 @@ def read_sweep(source: Source) -> Sweep:
             f"sweep: has {count:,} points, and the limit is {MOST_POINTS:,}. Take fewer values."
         )
     return Sweep([{k: v for p in parts for k, v in p.items()} for parts in product(*axes)], gauges)
+
+
+def _gauge(source: Source, key: str, axes: list[list[Settings]]) -> Gauge:
+    """It is tried in the first point that has the key."""
+    firsts = [next((point for point in axis if key in point), axis[0]) for axis in axes]
+    others = {k: v for point in firsts for k, v in point.items() if k != LABEL}
+    return source.gauge(key, [p[key] for axis in axes for p in axis if key in p], others)
 
 
 def _is_range(value: Any) -> bool:
@@ -143,7 +146,7 @@ def _axis(source: Source, key: str, value: Any) -> list[Settings]:
 
 def _points(source: Source, given: Any) -> list[Settings]:
     if isinstance(given, str):
-        return read_points(locate(given, source.rules), source.tables, LABEL)
+        return read_points(locate(given, source.rules()), source.tables, LABEL)
     if not (isinstance(given, list) and given):
         raise InputError("sweep.points: must be a CSV file's path, or a list of tables.")
     points = [dict(dotted(each, "sweep.points", lambda _: False)) for each in given]

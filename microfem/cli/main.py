@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import signal
 import sys
 import time
 import traceback
@@ -115,6 +116,10 @@ def _guarded(arguments: argparse.Namespace) -> int:
     except MicrofemError as error:
         status = BAD_INPUT if isinstance(error, InputError) else FAILED
         return _fail(str(error), status, verbose=arguments.verbose)
+    except BrokenPipeError:
+        # Whoever read the output has had enough. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        return 128 + signal.SIGPIPE
     except MemoryError:
         message = "Out of memory. Set solver.memory_limit to what this machine can spare."
         return _fail(message, FAILED, verbose=arguments.verbose)

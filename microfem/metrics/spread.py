@@ -29,6 +29,9 @@ class Spread:
     shares: Mapping[str, Estimate | None]
     """Of the variance, that each input causes by itself."""
 
+    def __getitem__(self, key: str) -> Any:
+        return getattr(self, key)
+
     @property
     def cause(self) -> str | None:
         """The input with the largest share."""
@@ -39,10 +42,11 @@ class Spread:
 class Fit:
     """Powers of each input, and products of pairs, as far as the samples allow.
 
-    `places` has a row for each sample, and `dense` far more from the same distribution.
+    `places` has a row for each sample, and `dense` far more from the same distribution. The
+    `edges` are not fitted, and show what the samples are too few to meet.
     """
 
-    def __init__(self, places: Floats, dense: Floats) -> None:
+    def __init__(self, places: Floats, dense: Floats, edges: Floats) -> None:
         count, inputs = places.shape
         room = count / _SAMPLES_PER_TERM - 1
         degree, pairs = int(np.clip(room // inputs, 1, 3)), [*combinations(range(inputs), 2)]
@@ -55,12 +59,15 @@ class Fit:
             return np.array([*powers, *(x[i] * x[j] for i, j in pairs)]).T
 
         everywhere = terms(dense)
-        self._design = np.hstack([np.ones((count, 1)), terms(places) - everywhere.mean(axis=0)])
+        self._design, self._edges = (
+            np.hstack([np.ones((len(at), 1)), terms(at) - everywhere.mean(axis=0)])
+            for at in (places, edges)
+        )
         self._covariance = np.atleast_2d(np.cov(everywhere.T, bias=True))
         self._own = [slice(k * degree, (k + 1) * degree) for k in range(inputs)]
 
     def moments(
-        self, values: Floats, errors: Floats, unit: str
+        self, values: Floats, errors: Floats, at_edges: Floats, unit: str
     ) -> tuple[Estimate | None, Estimate | None, list[Estimate | None]]:
         """The mean, the standard deviation, and each input's share of the variance.
 
@@ -80,6 +87,10 @@ class Fit:
         sampled = _COVER * np.sqrt(rest / len(values)) + _QUADRATURE * deviation
         # A result with a sharp bend leaves misses that are few and large.
         sampled_deviation = 2 * sampled
+        # The worst miss at an edge may hold over one sample's share of the space.
+        unseen = np.nan_to_num(np.abs(at_edges - values[0] - self._edges @ weights)).max()
+        sampled += unseen / len(values)
+        sampled_deviation += np.hypot(deviation, unseen / np.sqrt(len(values))) - deviation
 
         def found(value: float, error: float, unit: str) -> Estimate:
             return Estimate(float(value), None if np.isnan(error) else float(error), unit)

@@ -1,6 +1,7 @@
 """Writing a set of files so that a failure leaves the earlier set whole."""
 
 import fcntl
+import json
 import os
 import tempfile
 import time
@@ -31,6 +32,26 @@ def check_writable(folder: Path) -> None:
         raise InputError(
             f"--out: cannot write to {folder}: {error.strerror}. Choose another folder."
         ) from None
+
+
+def replace_results(folder: Path, writers: Mapping[str, Writer]) -> None:
+    """Files that only the earlier results.json lists are removed, unless they were edited since."""
+    stale: list[Path] = []
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        index = folder / "results.json"
+        files, written = json.loads(index.read_bytes())["files"], index.stat().st_mtime_ns
+        names = [*files.values(), *files.get("profiles", {}).values()]
+        stale = [
+            path
+            for path in folder.iterdir()
+            if path.name in names
+            and path.name not in writers
+            and path.stat().st_mtime_ns <= written
+        ]
+    write_together(folder, writers)
+    for path in stale:
+        with suppress(OSError):
+            path.unlink()
 
 
 def write_together(folder: Path, writers: Mapping[str, Writer]) -> None:

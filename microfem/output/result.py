@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from microfem.metrics.readings import Table
-from microfem.output.folder import Writer, write_together
+from microfem.output.folder import Writer, replace_results
 from microfem.output.records import Record
 from microfem.output.summary import summary
 from microfem.output.tables import as_csv, line_files
@@ -94,7 +94,7 @@ class Result(Record):
         tables |= {self.files.series: self.series} if self.series else {}
         writers = {**self._files.writers, **{n: text_writer(as_csv, t) for n, t in tables.items()}}
         writers["results.json"] = text_writer(self._json)
-        on_root(self._comm, lambda: write_together(Path(folder), writers))
+        on_root(self._comm, lambda: replace_results(Path(folder), writers))
         return Path(folder, "results.json")
 
     def _json(self) -> bytes:

@@ -13,13 +13,13 @@ import numpy as np
 from microfem.arrays import Floats
 from microfem.metrics.readings import Estimate, with_error
 from microfem.metrics.spread import Spread
-from microfem.output.folder import write_together
+from microfem.output.folder import replace_results
 from microfem.output.records import quantities
 from microfem.output.result import FORMAT, text_writer
 from microfem.output.tables import as_csv
 from microfem.version import __version__
 
-OK = "ok"
+OK, INVALID = "ok", "invalid: "
 MOST_IN_GROUP = 1000
 """Quantities under one key, such as `channels`. More stay in each point's own results.json."""
 _FIRST = ("target", "flow_rate", "pressure_drop", "resistance", "outlet_cv", "probes", "reynolds")
@@ -146,7 +146,7 @@ class StudyResult:
         writers = {"results.csv": text_writer(as_csv, self.table)}
         if self.scatter is not None:
             writers["scatter.csv"] = text_writer(as_csv, self._scatter_table(self.scatter))
-        write_together(self.folder, writers | {"results.json": text_writer(self._json)})
+        replace_results(self.folder, writers | {"results.json": text_writer(self._json)})
 
     def _scatter_table(self, spreads: Mapping[str, Spread]) -> dict[str, Any]:
         def pair(name: str, found: Sequence[Estimate | None]) -> dict[str, Any]:

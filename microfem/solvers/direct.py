@@ -52,6 +52,7 @@ class Factorisation:
             self._pc.setFactorSolverType("mumps")
             self._pc.setFactorSetUpSolverType()
             factor = self._pc.getFactorMatrix()
+            factor.setOptionsPrefix(PREFIX)
             for control, value in controls.items():
                 factor.setMumpsIcntl(control, value)
             self._pc.setUp()

@@ -64,6 +64,14 @@ class _Search:
             raise InputError(f"target.between: {error}") from None
         if self._ends[0] == self._ends[1]:
             raise InputError("target.between: has the same value twice. Give a range.")
+        try:
+            self._with(
+                self._gauge.written(self._ends[0] + (self._ends[1] - self._ends[0]) / math.e)
+            )
+        except InputError as error:
+            raise InputError(
+                f"target.vary: must take any value in the range, but {error}"
+            ) from None
         self._trials: dict[float, _Trial] = {}
         self._best: tuple[_Trial, Result] | None = None
         self._warnings: list[str] = []
@@ -91,10 +99,10 @@ class _Search:
         return Case(**with_key(self._case, self._target.vary, value) | {"target": None})
 
     def _try(self, value: float) -> tuple[_Trial, Result]:
-        value, target = self._gauge.read(self._gauge.written(value)), self._target
+        value, target = self._gauge.read(self._gauge.written(value, 15)), self._target
         where = f"{target.vary} = {self._gauge.shown(value)}"
         try:
-            result = self._solve(self._with(self._gauge.written(value)), where)
+            result = self._solve(self._with(self._gauge.written(value, 15)), where)
         except (InputError, SolveError) as fault:
             raise type(fault)(f"With {where}: {fault}") from fault
         known = dict(quantities(result))

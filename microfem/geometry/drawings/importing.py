@@ -55,6 +55,11 @@ def drawing_sketch(case: Case) -> Sketch:
         check_readable(sheet, cut)
         cutter = Reading.of(sheet, cut, cracks)
         readings = [each.without(cutter) for each in readings]
+        if main_device(readings) is None:
+            raise InputError(
+                f"geometry.subtract: leaves no fluid. Take out of {cut} any layer that covers the "
+                "device, such as the chip's edge."
+            )
     if isinstance(file.depth, dict):
         regions = [shapely.union_all(each.devices) for each in readings]
         depths = list(zip(regions, file.depth.values(), strict=True))

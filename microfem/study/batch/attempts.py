@@ -1,7 +1,7 @@
 """Solving one point and saving what comes of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from microfem.case.case import Case
@@ -9,6 +9,7 @@ from microfem.case.fingerprints import fingerprint
 from microfem.case.loading import Source
 from microfem.errors import InputError, MicrofemError, SetupError
 from microfem.output.result import Result
+from microfem.output.study import INVALID
 from microfem.parallel import Comm, on_root
 from microfem.study.batch.points import Point, case_at
 from microfem.study.batch.store import Store
@@ -64,13 +65,17 @@ class Attempts:
         except (SetupError, OSError):
             raise
         except InputError as error:
-            status = f"invalid: {error}"
+            status = f"{INVALID}{error}"
         except MicrofemError as error:
             status = f"failed: {error}"
         except Exception as error:
             if self._comm.size > 1:
                 # The other ranks may not have met it.
                 raise
+            if point.faster:
+                # The fault may be another point's.
+                self._solves.close()
+                return self._solve(case, replace(point, faster=()))
             cause = "out of memory" if isinstance(error, MemoryError) else repr(error)
             status = f"failed: {cause}"
         self._solves.close()

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 from microfem.case.loading import Source
@@ -63,7 +63,8 @@ class Crew:
         for turn in count():
             stride = _THINNING**turn
             is_last = turn > 0 and stride >= self._most_at_once()
-            if batch := [*pending, *late] if is_last else pending:
+            # In the last round, no point's fate depends on another's.
+            if batch := [replace(p, faster=()) for p in (*pending, *late)] if is_last else pending:
                 job = Job(source, store, self._share(stride))
                 put_off = self._run(Round(job, claims, is_last, tick), batch, turn, stride)
                 pending = [p for p in batch if put_off.get(p.key) is End.NEEDS_MEMORY]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from multiprocessing.connection import wait
 from pathlib import Path
 
@@ -37,6 +37,8 @@ class Round:
     tick: Callable[[], None]
     put_off: dict[str, End] = field(default_factory=dict)
     """By key, the points for a later round, in which fewer run at once."""
+    _risky: set[str] = field(default_factory=set)
+    """Families in which a solve has died. It may have been the one that others are scaled from."""
 
     def by_workers(self, queues: list[Iterator[Point]]) -> None:
         slots = list(map(_Slot, queues))
@@ -73,6 +75,8 @@ class Round:
         if not (point := next(slot.queue, None)):
             slot.close(patience=5)
             return False
+        if point.family in self._risky:
+            point = replace(point, faster=())
         slot.task = point, self.claims.mark(point)
         slot.worker = slot.worker or Worker(self.job)
         slot.worker.give(point)
@@ -93,7 +97,10 @@ class Round:
             return
         if status:
             slot.close()
-            if self.is_last or not end:
+            self._risky.add(point.family)
+            if point.faster or (end and not self.is_last):
+                end = End.CRASHED
+            else:
                 self.job.store.save_failure(point.key, status)
                 end = End.SAVED
         assert end

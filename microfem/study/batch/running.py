@@ -3,18 +3,18 @@
 import os
 import time
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from microfem.case.gauges import Gauge
-from microfem.case.keys import split_key, value_of
 from microfem.case.loading import Settings, Source
+from microfem.case.quantities import locate
 from microfem.case.sweeps import LABEL, read_sweep
 from microfem.errors import InputError, OutputError
 from microfem.output.folder import check_writable, default_folder, sole_use
-from microfem.output.study import Outcome, Row, StudyResult
+from microfem.output.study import INVALID, Outcome, Row, StudyResult
 from microfem.parallel import Comm, on_root, world
 from microfem.study.batch.crew import Crew
 from microfem.study.batch.points import Point, plan
@@ -50,9 +50,14 @@ def run_study(
     store = Store(default_folder(Path(path)) if out is None else Path(out), fields)
     with ExitStack() as stack:
         run = _Run(crew, source, store, retry, progress or (lambda _: None), stack)
-        result = run.sweep(overrides or {}) if "sweep" in source.studies else run.scatter()
+        result = run.sweep() if "sweep" in source.studies else run.scatter()
         on_root(comm, result.save)
     return result
+
+
+def _check_any_valid(faults: list[str | None]) -> None:
+    if all(faults):
+        raise InputError(f"{faults[0]}\nNo point of the study is valid.")
 
 
 @dataclass
@@ -67,16 +72,16 @@ class _Run:
     stack: ExitStack
     started: float = field(default_factory=time.monotonic)
     fresh: set[str] = field(default_factory=set)
-    is_locked: bool = False
+    has_begun: bool = False
 
-    def sweep(self, overrides: Settings) -> StudyResult:
+    def sweep(self) -> StudyResult:
         sweep = on_root(self.crew.comm, lambda: read_sweep(self.source))
-        swept = list(map(split_key, sweep.gauges))
-        for key in (key for key in overrides if split_key(key) in swept):
-            raise InputError(
-                f"--set {key}: the sweep sets this key. To change its values, set "
-                f"'sweep.\"{key}\"=[...]'."
-            )
+        table, given = self.store.folder / "results.csv", self.source.studies["sweep"].get("points")
+        if (
+            isinstance(given, str)
+            and locate(given, self.source.rules()).resolve() == table.resolve()
+        ):
+            raise InputError(f"--out: the results would replace {table}. Choose another folder.")
         return self._result("sweep", self.rows(sweep.points, sweep.gauges), sweep.gauges)
 
     def scatter(self) -> StudyResult:
@@ -92,24 +97,26 @@ class _Run:
     def rows(self, settings: Iterable[Settings], gauges: dict[str, Gauge]) -> list[Row]:
         comm = self.crew.comm
         points = on_root(comm, lambda: plan(self.source, settings))
-        if not self.is_locked:
-            if all(point.fault for point in points):
-                raise InputError(f"{points[0].fault}\nNo point of the study is valid.")
+        is_first, self.has_begun = not self.has_begun, True
+        if is_first:
+            _check_any_valid([point.fault for point in points])
             on_root(comm, self._lock)
-            self.is_locked = True
         self.fresh |= self.crew.solve(
             self.source, self.store, points, self.report, retry=self.retry
         )
-        return on_root(comm, lambda: [self._row(point, gauges) for point in points])
+        rows = on_root(comm, lambda: [self._row(point, gauges) for point in points])
+        if is_first:
+            _check_any_valid([row.outcome.status.partition(INVALID)[2] for row in rows])
+        return rows
 
     def _lock(self) -> None:
         check_writable(self.store.folder)
         self.stack.enter_context(sole_use(self.store.folder))
 
     def _row(self, point: Point, gauges: dict[str, Gauge]) -> Row:
-        inputs = {key: self._input(point, key, gauge) for key, gauge in gauges.items()}
+        inputs = self._inputs(point, gauges)
         outcome = (
-            Outcome(f"invalid: {point.fault}") if point.fault else self.store.outcome(point.key)
+            Outcome(f"{INVALID}{point.fault}") if point.fault else self.store.outcome(point.key)
         )
         if not outcome:
             raise OutputError(
@@ -117,18 +124,19 @@ class _Run:
             )
         return Row(inputs, outcome, is_reused=bool(point.key) and point.key not in self.fresh)
 
-    def _input(self, point: Point, key: str, gauge: Gauge) -> Any:
-        """In SI units, if it is a number."""
-        given = point.settings.get(key)
-        if key == LABEL:
-            return "" if given is None else str(given)
-        if given is None:
-            try:
-                given = value_of(self.source.tables, key)
-            except InputError:
-                return None
-        number = None if given is None else gauge.number(given)
-        return given if number is None else number
+    def _inputs(self, point: Point, gauges: dict[str, Gauge]) -> dict[str, Any]:
+        """What it was solved with, in SI units if that is a number."""
+        settings = {key: value for key, value in point.settings.items() if key != LABEL}
+        inputs, rules = dict.fromkeys(gauges) | settings, self.source.rules()
+        with suppress(InputError):
+            tables = self.source.tables_at(settings)
+            rules = self.source.rules(tables)
+            for key in [key for key in gauges if key not in settings and key != LABEL]:
+                inputs[key] = self.source.value(tables, key)
+        for key, given in inputs.items():
+            number = None if given is None else Gauge(gauges[key].dimension, rules).number(given)
+            inputs[key] = given if number is None else number
+        return inputs | ({LABEL: str(point.settings.get(LABEL, ""))} if LABEL in gauges else {})
 
     def _result(
         self, kind: str, rows: list[Row], gauges: dict[str, Gauge], spreads: Any = None

@@ -8,6 +8,7 @@ import numpy as np
 from microfem.arrays import Floats
 from microfem.case.loading import Settings
 from microfem.case.scatter import Scatter
+from microfem.metrics.extremes import Edges
 from microfem.metrics.readings import Estimate
 from microfem.metrics.spread import Fit, Spread
 from microfem.output.records import estimate
@@ -26,13 +27,16 @@ def explore(
         rows = solve([sampling.settings_at(scatter, at) for at in np.vstack([*roles.values()])])
         return [replace(row, role=role) for row, role in zip(rows, names, strict=True)]
 
-    count, drawn = len(scatter.inputs), sampling.samples(scatter, scatter.samples, scatter.seed)
-    rows = solved(nominal=sampling.nominal(scatter)[None], limit=sampling.limits(scatter))
+    drawn = sampling.samples(scatter, scatter.samples, scatter.seed)
+    centre, limits = sampling.nominal(scatter), sampling.limits(scatter)
+    rows = solved(nominal=centre[None], limit=limits)
     at_limits = (values[1:] for values, errors in columns(rows).values() if _varies(values, errors))
-    rows += solved(corner=sampling.corners(count, at_limits), sample=drawn)
-    fit = Fit(drawn, sampling.samples(scatter, _DENSE, scatter.seed + 1))
+    corners = sampling.corners(len(centre), at_limits)
+    rows += solved(corner=corners, sample=drawn)
+    edges = np.vstack([centre, limits, corners])
+    fit = Fit(drawn, sampling.samples(scatter, _DENSE, scatter.seed + 1), edges)
     return rows, {
-        key: _spread(list(scatter.inputs), rows, fit, *numbers, unit)
+        key: _spread(list(scatter.inputs), rows, fit, Edges(centre, corners), *numbers, unit)
         for (key, unit), numbers in columns(rows).items()
     }
 
@@ -42,26 +46,24 @@ def _varies(values: Floats, errors: Floats) -> bool:
 
 
 def _spread(
-    inputs: Sequence[str], rows: list[Row], fit: Fit, values: Floats, errors: Floats, unit: str
+    inputs: Sequence[str],
+    rows: list[Row],
+    fit: Fit,
+    edges: Edges,
+    values: Floats,
+    errors: Floats,
+    unit: str,
 ) -> Spread:
-    roles = np.array([row.role for row in rows])
-    is_sample, is_edge = roles == "sample", np.isin(roles, ("limit", "corner"))
     # The points that failed may be the very ones that stand out.
     errors = errors + (np.nan if np.isnan(values).any() else 0)
 
     def extreme(sign: int) -> tuple[Estimate | None, Settings]:
-        signed = sign * values
-        first = int(np.nanargmax(signed))
-        beyond = 0.0
-        if (roles == "corner").sum() < 2 ** len(inputs):
-            gains = (signed[roles == "limit"] - signed[0]).reshape(-1, 2).max(axis=1)
-            beyond = max(signed[0] + np.maximum(gains, 0).sum() - signed[first], 0)
-        if not is_edge[first]:
-            # It peaks inside the ranges, perhaps between the places solved.
-            beyond = max(beyond, signed[first] - np.sort(signed)[-4])
-        return estimate(values[first], errors[first] + beyond, unit), rows[first].inputs
+        k = int(np.nanargmax(sign * values))
+        beyond = edges.beyond(sign * values, float(errors.max()))
+        return estimate(values[k], errors[k] + beyond, unit), rows[k].inputs
 
-    mean, deviation, shares = fit.moments(values[is_sample], errors[is_sample], unit)
+    n = edges.count
+    mean, deviation, shares = fit.moments(values[n:], errors[n:], values[:n], unit)
     (minimum, minimum_at), (maximum, maximum_at) = extreme(-1), extreme(1)
     return Spread(
         estimate(values[0], errors[0], unit),
