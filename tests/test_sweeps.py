@@ -114,6 +114,13 @@ points = [{ "boundary.inlet.pressure" = "1 kPa" }, { "boundary.inlet.flow_rate" 
     assert found["geometry.depth [m]"] == pytest.approx([40e-6, 40e-9], rel=1e-9, abs=0)
 
 
+def test_a_number_that_is_set_reaches_every_point():
+    case = write(f'{DUCT}[sweep]\n"geometry.depth" = ["30 um", "40 um"]')
+    study = microfem.run_study(case, overrides={"solver.tolerance": 0.02}, jobs=2)
+    points = [saved(study.folder / folder) for folder in study.table["folder"]]
+    assert [point["case"]["solver"]["tolerance"] for point in points] == [0.02, 0.02]
+
+
 def test_a_study_whose_points_all_prove_invalid_is_bad_input():
     done = commands.microfem("run", write(f'{BEND}[sweep]\n"solver.max_unknowns" = [10, 11]'))
     assert (done.returncode, "No point of the study is valid" in done.stderr) == (2, True)

@@ -44,8 +44,8 @@ class Source:
     tables: dict[str, Any]
     studies: dict[str, Any]
     folder: Path
-    overrides: Settings
-    """Those that are in the tables, and that nothing may replace."""
+    held: list[str]
+    """The overridden keys, which nothing may replace."""
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], overrides: Settings | None = None) -> Self:
@@ -53,7 +53,7 @@ class Source:
         tables = _set(_parse(read_text(Path(path), LARGEST_FILE), Path(path)), given, folder)
         studies = {name: tables.pop(name) for name in STUDIES if name in tables}
         # A scatter lies about the values that are set.
-        held = {k: v for k, v in given.items() if _holds(tables, k, v) and "scatter" not in studies}
+        held = [k for k, v in given.items() if _holds(tables, k, v) and "scatter" not in studies]
         return cls(tables, studies, folder, held)
 
     def rules(self, tables: dict[str, Any] | None = None) -> FileRules:
@@ -70,7 +70,7 @@ class Source:
                 marked = with_key(tables, key, object())
             case _:
                 marked = tables
-        for key, value in [*self.overrides.items(), *steps]:
+        for key, value in [*((k, value_of(self.tables, k)) for k in self.held), *steps]:
             if not (isinstance(value, Mapping | list | tuple) or _holds(marked, key, value)):
                 raise InputError(
                     f"{key}: would have no effect, as the sweep or the target also sets it, the "
