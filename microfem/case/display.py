@@ -21,6 +21,8 @@ _LADDERS: dict[str, dict[str, float]] = {
 
 def lab_unit(value: float, si_unit: str) -> tuple[str, float]:
     """The largest lab unit that `value` reaches, and that unit's size in SI."""
+    if si_unit == "1":
+        return "", 1
     ladder = _LADDERS.get(si_unit, {si_unit: 1})
     if value == 0 and si_unit in ladder:
         return si_unit, 1
@@ -32,7 +34,7 @@ def lab_unit(value: float, si_unit: str) -> tuple[str, float]:
 def lab_text(value: float, si_unit: str, digits: int = 5) -> str:
     name, size = lab_unit(value * (1 + 0.5 * 10.0**-digits), si_unit)
     rounded = float(f"{value / size:.{digits}g}")
-    return f"{rounded:.{max(digits, 5)}g} {name}"
+    return f"{rounded:.{max(digits, 5)}g} {name}".rstrip()
 
 
 def length_text(metres: float) -> str:

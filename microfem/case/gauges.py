@@ -73,4 +73,4 @@ class Gauge:
         return f"{value!r} {self.unit}"
 
     def shown(self, value: float) -> str:
-        return lab_text(value, self.unit).removesuffix(" 1")
+        return lab_text(value, self.unit)

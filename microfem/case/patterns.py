@@ -1,5 +1,6 @@
 """Networks that a few numbers describe: trees, manifolds and serpentines."""
 
+from abc import abstractmethod
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -37,8 +38,8 @@ class Pattern(Planar):
     def _radius(self) -> float | None:
         return self.bend_radius
 
-    def _parts(self) -> _Parts:
-        raise NotImplementedError
+    @abstractmethod
+    def _parts(self) -> _Parts: ...
 
 
 def _link(name: str, start: str, end: str, **keys: Any) -> dict[str, Any]:

@@ -66,6 +66,10 @@ class _Range(Table):
         return [k / max(self.count - 1, 1) for k in range(self.count)]
 
 
+def without_label(settings: Settings) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key != LABEL}
+
+
 def difference(gauge: Gauge, given: Any) -> float:
     """A step of "5 C" is 5 K."""
     size = gauge.read(given)
@@ -124,7 +128,7 @@ def read_sweep(source: Source) -> Sweep:
 def _gauge(source: Source, key: str, axes: list[list[Settings]]) -> Gauge:
     """It is tried in the first point that has the key."""
     firsts = [next((point for point in axis if key in point), axis[0]) for axis in axes]
-    others = {k: v for point in firsts for k, v in point.items() if k != LABEL}
+    others = without_label({k: v for point in firsts for k, v in point.items()})
     return source.gauge(key, [p[key] for axis in axes for p in axis if key in p], others)
 
 

@@ -1,6 +1,8 @@
 """A result as one level gives it, and its error from the levels before."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 from microfem.arrays import Floats
 
@@ -55,6 +57,13 @@ class Estimate:
     def __getitem__(self, key: str) -> float | str | None:
         """So that a result can be indexed like results.json."""
         return {"value": self.value, "error": self.error, "unit": self.unit}[key]
+
+
+def estimate(value: Any, error: Any, unit: str) -> Estimate | None:
+    """NaN is undefined."""
+    if math.isnan(value):
+        return None
+    return Estimate(float(value), None if math.isnan(error) else float(error), unit)
 
 
 def tidy(head: float, rest: float) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from microfem.arrays import Floats
-from microfem.metrics.readings import Estimate
+from microfem.metrics.readings import Estimate, estimate
 
 _COVER = 3.0
 """Standard errors in a bar, for what the polynomial leaves out."""
@@ -92,15 +92,13 @@ class Fit:
         sampled += unseen / len(values)
         sampled_deviation += np.hypot(deviation, unseen / np.sqrt(len(values))) - deviation
 
-        def found(value: float, error: float, unit: str) -> Estimate:
-            return Estimate(float(value), None if np.isnan(error) else float(error), unit)
-
-        mean = found(values[0] + weights[0], numerical + sampled, unit)
-        spread = found(deviation, numerical + sampled_deviation, unit)
-        if not deviation > np.nan_to_num(numerical) + 1e-9 * abs(mean.value):
+        level = values[0] + weights[0]
+        mean = estimate(level, numerical + sampled, unit)
+        spread = estimate(deviation, numerical + sampled_deviation, unit)
+        if not deviation > np.nan_to_num(numerical) + 1e-9 * abs(level):
             return mean, spread, [*unknown]
         doubt = (numerical + sampled_deviation) / deviation
         parts = [slopes[own] @ self._covariance[own, own] @ slopes[own] for own in self._own]
         shares = np.minimum(np.array(parts) / deviation**2, 1)
         bars = np.minimum(2 * doubt * np.sqrt(shares * (1 - shares)) + doubt**2 + _QUADRATURE, 1)
-        return mean, spread, [found(*pair, "1") for pair in zip(shares, bars, strict=True)]
+        return mean, spread, [estimate(s, bar, "1") for s, bar in zip(shares, bars, strict=True)]

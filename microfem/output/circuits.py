@@ -6,10 +6,10 @@ import numpy as np
 
 from microfem.arrays import Floats
 from microfem.metrics.circuits import UNITS, Tally
-from microfem.metrics.readings import Estimate
+from microfem.metrics.readings import Estimate, estimate
 from microfem.models.circuit import Circuit
 from microfem.output.folder import Writer
-from microfem.output.records import Rows, estimate
+from microfem.output.records import Rows
 from microfem.output.result import Files, text_writer
 from microfem.output.tables import as_csv
 from microfem.output.vtu import LINE, Grid

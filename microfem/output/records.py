@@ -1,6 +1,5 @@
 """Results by attribute or by key."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 from microfem.arrays import Floats
 from microfem.case.case import Case
 from microfem.case.table import suggest
-from microfem.metrics.readings import Estimate, Key, with_error
+from microfem.metrics.readings import Estimate, Key, estimate, with_error
 
 
 class Record(Mapping[str, Any]):
@@ -81,13 +80,6 @@ def nest(flat: Mapping[Key, Any]) -> dict[str, Any]:
             branch = branch.setdefault(name, {})
         branch[last] = value
     return tree
-
-
-def estimate(value: Any, error: Any, unit: str) -> Estimate | None:
-    """NaN is undefined."""
-    if math.isnan(value):
-        return None
-    return Estimate(float(value), None if math.isnan(error) else float(error), unit)
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,7 +94,7 @@ def _shown(key: str, found: Estimate | None) -> str:
 
 def _input(value: Any, unit: str | None) -> str:
     if unit and isinstance(value, float):
-        return lab_text(value, unit).removesuffix(" 1")
+        return lab_text(value, unit)
     text = " ".join(as_text(value).split())
     return text if len(text) <= 40 else f"{text[:37]}..."
 

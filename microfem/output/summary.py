@@ -50,7 +50,6 @@ def show(estimate: Estimate | None, unit: str | None = None, size: float = 1) ->
         return "undefined"
     if unit is None:
         unit, size = lab_unit(max(abs(estimate.value), estimate.error or 0), estimate.unit)
-        unit = "" if unit == "1" else unit
     error = None if estimate.error is None else estimate.error / size
     return f"{rounded(estimate.value / size, error)} {unit}".rstrip()
 

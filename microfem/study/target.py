@@ -62,12 +62,11 @@ class _Search:
                 self._with(self._gauge.written(end))
         except ValueError as error:
             raise InputError(f"target.between: {error}") from None
-        if self._ends[0] == self._ends[1]:
+        low, high = self._ends
+        if low == high:
             raise InputError("target.between: has the same value twice. Give a range.")
         try:
-            self._with(
-                self._gauge.written(self._ends[0] + (self._ends[1] - self._ends[0]) / math.e)
-            )
+            self._with(self._gauge.written(low + (high - low) / math.e))
         except InputError as error:
             raise InputError(
                 f"target.vary: must take any value in the range, but {error}"

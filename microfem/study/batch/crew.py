@@ -92,7 +92,7 @@ class Crew:
         comm, claims, fault = self.comm, work.claims, None
         group = type(comm)(comm.Split(comm.rank // self.ranks_per_case))
         is_active, memory = group.bcast((self._neighbours()[1] % stride == 0, work.job.memory))
-        work.job = Job(work.job.source, work.job.store, memory)
+        work.job = replace(work.job, memory=memory)
         try:
             if is_active and group.size > 1:
                 work.by_group(group, claims.queue(points, turn))

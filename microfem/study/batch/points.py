@@ -8,7 +8,7 @@ from microfem.case.case import CIRCUIT, Case
 from microfem.case.fingerprints import family_of, fingerprint
 from microfem.case.likeness import likeness
 from microfem.case.loading import Settings, Source
-from microfem.case.sweeps import LABEL
+from microfem.case.sweeps import without_label
 from microfem.errors import InputError
 
 _BAND = 10
@@ -29,7 +29,7 @@ class Point:
 
 
 def case_at(source: Source, settings: Settings) -> Case:
-    return source.case({key: value for key, value in settings.items() if key != LABEL})
+    return source.case(without_label(settings))
 
 
 def plan(source: Source, rows: Iterable[Settings]) -> list[Point]:

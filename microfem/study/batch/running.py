@@ -11,7 +11,7 @@ from typing import Any
 from microfem.case.gauges import Gauge
 from microfem.case.loading import Settings, Source
 from microfem.case.quantities import locate
-from microfem.case.sweeps import LABEL, read_sweep
+from microfem.case.sweeps import LABEL, read_sweep, without_label
 from microfem.errors import InputError, OutputError
 from microfem.output.folder import check_writable, default_folder, sole_use
 from microfem.output.study import INVALID, Outcome, Row, StudyResult
@@ -126,7 +126,7 @@ class _Run:
 
     def _inputs(self, point: Point, gauges: dict[str, Gauge]) -> dict[str, Any]:
         """What it was solved with, in SI units if that is a number."""
-        settings = {key: value for key, value in point.settings.items() if key != LABEL}
+        settings = without_label(point.settings)
         inputs, rules = dict.fromkeys(gauges) | settings, self.source.rules()
         with suppress(InputError):
             tables = self.source.tables_at(settings)

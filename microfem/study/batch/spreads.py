@@ -9,9 +9,8 @@ from microfem.arrays import Floats
 from microfem.case.loading import Settings
 from microfem.case.scatter import Scatter
 from microfem.metrics.extremes import Edges
-from microfem.metrics.readings import Estimate
+from microfem.metrics.readings import Estimate, estimate
 from microfem.metrics.spread import Fit, Spread
-from microfem.output.records import estimate
 from microfem.output.study import Row, columns
 from microfem.study.batch import sampling
 
