@@ -191,7 +191,7 @@ def test_a_region_that_covers_the_plan_is_a_plan_of_that_depth():
 def test_each_models_fields_fill_the_fluid_and_carry_its_flow(tables, model):
     result = solve(case(tables), model, tolerance=0.2)
     folder = result.save("out").parent
-    grid, walls = (pyvista.read(folder / result.files[key]) for key in ("fields", "walls"))
+    grid, walls = (pyvista.read(folder / result.files[key]) for key in ("fields", "boundaries"))
     # Plates have a slab one gap thick in the section model, and a sheet in the planar one.
     thickness = 1e-4 if result.case.is_plane and model == "section" else 1
     sizes = grid.compute_cell_sizes()["Area" if model == "planar" else "Volume"]
@@ -202,7 +202,7 @@ def test_each_models_fields_fill_the_fluid_and_carry_its_flow(tables, model):
     assert cut["velocity"][0, 0] == pytest.approx(
         thickness * result.flow_rate.value, rel=0.02, abs=0
     )
-    assert np.median(walls["wall_shear"][:, 0]) > 0
+    assert np.median(walls["wall_shear"][walls["wall_shear"].any(axis=1), 0]) > 0
 
 
 @pytest.mark.parametrize("flow", [0, 1e-9])

@@ -46,7 +46,7 @@ def test_the_fields_fill_the_fluid_and_carry_its_flow(s_cell):
 
 def test_the_wall_shear_is_the_probes_and_points_downstream(s_cell):
     result, folder = s_cell
-    walls = pyvista.read(folder / result.files.walls)
+    walls = pyvista.read(folder / result.files.boundaries)
     x, y, z = walls.points.T
     shear = walls["wall_shear"][(abs(x) < 5e-4) & (abs(y) < 5e-4) & (z == 0)]
     expected = result.probes.array.floor_shear.value

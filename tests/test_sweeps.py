@@ -186,7 +186,11 @@ def test_a_scaled_flow_is_the_one_that_a_solve_gives(text, key, fast, slow):
     for name, columns in solved.profiles.items():
         for header in (header for header in columns if "error" not in header):
             assert scaled.profiles[name][header] == pytest.approx(columns[header], 1e-6, 1e-15)
-    for file, array in (("fields", "velocity"), ("fields", "pressure"), ("walls", "wall_shear")):
+    for file, array in (
+        ("fields", "velocity"),
+        ("fields", "pressure"),
+        ("boundaries", "wall_shear"),
+    ):
         a, b = (
             pyvista.read(result.save(folder).with_name(f"{file}.vtu"))[array]
             for result, folder in ((scaled, "a"), (solved, "b"))

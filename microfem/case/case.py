@@ -8,7 +8,8 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from microfem.case.boundary import DRIVES, PILLARS, STILL, WALL, Boundary
 from microfem.case.ducts import MISFITS
-from microfem.case.fluid import Fluid
+from microfem.case.fluid import THERMAL, Fluid
+from microfem.case.heating import Heating
 from microfem.case.kinds import Geometry
 from microfem.case.networks import Network
 from microfem.case.patterns import Pattern
@@ -32,6 +33,7 @@ from microfem.case.target import Target
 MODELS = ("section", "axisymmetric", "planar", "layered", "volume")
 """The field models, the cheapest first."""
 CIRCUIT = "circuit"
+STANDARD_GRAVITY = 9.80665
 MOST_UNKNOWNS = 20_000_000
 LOOSEST_TOLERANCE = 0.2
 
@@ -73,7 +75,7 @@ class Probe(Table):
 class Gravity(Table):
     """Along -z, unless it is given a `direction`, or the x axis is given a rising `slope`."""
 
-    acceleration: Acceleration = 9.80665
+    acceleration: Acceleration = STANDARD_GRAVITY
     direction: tuple[Number, Number, Number] | None = None
     slope: Angle | None = None
 
@@ -106,12 +108,18 @@ def _switch(given: Any) -> bool | str:
 _Switch = Annotated[Literal["auto"] | bool, PlainValidator(_switch)]
 
 
+def _turbulence(given: Any) -> str:
+    word = choose(given, ("none", "mixing_length", "true", "false"))
+    return {"true": "mixing_length", "false": "none"}.get(word, word)
+
+
 class Solver(Table):
     """How the case is solved, and how much may be spent on it."""
 
     model: Annotated[str, one_of("auto", CIRCUIT, *MODELS)] = "auto"
     tolerance: Fraction = 0.005
     inertia: _Switch = "auto"
+    turbulence: Annotated[Literal["none", "mixing_length"], PlainValidator(_turbulence)] = "none"
     conductance: _Switch = "auto"
     """By default the matrix is found on each level where that is cheap."""
     time_limit: Duration = 300.0
@@ -141,6 +149,7 @@ class Case(Table):
     probe: dict[str, Probe] = Field(default_factory=dict)
     gravity: Gravity | None = None
     time: Time | None = None
+    heating: Heating | None = None
     solver: Solver = Field(default_factory=Solver)
     target: Target | None = None
 
@@ -184,6 +193,15 @@ class Case(Table):
                 raise KeyedError(f"boundary.{name}.tubing.{key}", MISFITS[self.is_plane])
         return self
 
+    @model_validator(mode="after")
+    def _can_be_heated(self) -> Self:
+        if self.heating:
+            if self.time:
+                raise KeyedError("heating", "is only for a steady flow. Remove it, or [time].")
+            for key in THERMAL:
+                self.fluid.thermal(key)
+        return self
+
     @cached_property
     def boundaries(self) -> dict[str, Boundary]:
         """`boundary`, with a table for all the outlets of a tree or manifold given to each."""
@@ -225,6 +243,11 @@ class Case(Table):
         """Parts of the wall take its condition, unless they have their own."""
         default = STILL if name == PILLARS else self.walls.get(WALL, STILL)
         return self.boundaries.get(name, default)
+
+    @property
+    def is_turbulent(self) -> bool:
+        """Whether it asks for the mixing-length model."""
+        return self.solver.turbulence != "none"
 
     @property
     def is_stirred(self) -> bool:

@@ -15,6 +15,7 @@ _LADDERS: dict[str, dict[str, float]] = {
     "m/s": {"nm/s": 1e-9, "um/s": 1e-6, "mm/s": 1e-3, "m/s": 1},
     "Pa": {"uPa": 1e-6, "mPa": 1e-3, "Pa": 1, "kPa": 1e3, "MPa": 1e6},
     "Pa s": {"mPa s": 1e-3, "Pa s": 1},
+    "K": {"uK": 1e-6, "mK": 1e-3, "K": 1},
     "s": {"us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600},
 }
 

@@ -7,13 +7,22 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from microfem.case.quantities import Density, Fraction, Temperature, Viscosity
+from microfem.case.quantities import (
+    Conductivity,
+    Density,
+    Fraction,
+    HeatCapacity,
+    Temperature,
+    Viscosity,
+)
 from microfem.case.rheology import BLOOD, Carreau, PowerLaw, Thinning
 from microfem.case.table import KeyedError, Table, one_of
 
 ATMOSPHERE = 101325.0
 FREEZING = 273.15
 ROOM_TEMPERATURE = 293.15
+THERMAL = ("conductivity", "heat_capacity")
+_AIR_MOLAR_MASS = 28.96546e-3  # CIPM-2007
 
 
 @dataclass(frozen=True)
@@ -43,8 +52,27 @@ def _air(kelvin: float, _: float) -> Properties:
     from chemicals.viscosity import mu_air_lemmon
 
     molar_density = lemmon2000_rho(kelvin, ATMOSPHERE)
-    molar_mass = 28.96546e-3  # CIPM-2007
-    return Properties(mu_air_lemmon(kelvin, molar_density), molar_density * molar_mass)
+    return Properties(mu_air_lemmon(kelvin, molar_density), molar_density * _AIR_MOLAR_MASS)
+
+
+def _water_thermal(kelvin: float) -> dict[str, float]:
+    """IAPWS-95 and IAPWS 2011."""
+    from chemicals.iapws import iapws95_properties
+    from chemicals.thermal_conductivity import k_IAPWS
+
+    density, *_, capacity = iapws95_properties(min(kelvin, 373.12), ATMOSPHERE)[:6]
+    return {"conductivity": k_IAPWS(kelvin, density), "heat_capacity": capacity}
+
+
+def _air_thermal(kelvin: float) -> dict[str, float]:
+    """The heat capacity is the ideal gas's, which is within 1 % at one atmosphere."""
+    from chemicals import air
+    from chemicals.thermal_conductivity import k_air_lemmon
+
+    tau = air.lemmon2000_air_T_reducing / kelvin
+    molar = air.lemmon2000_air_R * (1 - tau**2 * air.lemmon2000_air_d2A0_dtau2(tau, 1))
+    conductivity = k_air_lemmon(kelvin, air.lemmon2000_rho(kelvin, ATMOSPHERE))
+    return {"conductivity": conductivity, "heat_capacity": molar / _AIR_MOLAR_MASS}
 
 
 def _ethanol(kelvin: float, _: float) -> Properties:
@@ -80,13 +108,14 @@ class _Substance:
     celsius: tuple[float, float]
     is_gas: bool = False
     usual_temperature: float = ROOM_TEMPERATURE
+    thermal: Callable[[float], dict[str, float]] = lambda _: {}
 
 
 _BY_PROPERTIES = "For another fluid, give viscosity and density without a name."
 _MIXTURE = "glycerol-water"
 _SUBSTANCES = {
-    "water": _Substance(_water, (0, 100)),
-    "air": _Substance(_air, (-100, 700), is_gas=True),
+    "water": _Substance(_water, (0, 100), thermal=_water_thermal),
+    "air": _Substance(_air, (-100, 700), is_gas=True, thermal=_air_thermal),
     "ethanol": _Substance(_ethanol, (-50, 78)),
     _MIXTURE: _Substance(_glycerol_water, (0, 100)),
     "blood": _Substance(
@@ -107,6 +136,8 @@ class Fluid(Table):
     density: Density | None = None
     power_law: PowerLaw | None = None
     carreau: Carreau | None = None
+    conductivity: Conductivity | None = None
+    heat_capacity: HeatCapacity | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -152,6 +183,23 @@ class Fluid(Table):
         if self.viscosity:
             return Properties(self.viscosity, density)
         return replace(self._named(), density=density)
+
+    @property
+    def kelvin(self) -> float:
+        return self.temperature or ROOM_TEMPERATURE
+
+    def thermal(self, key: str) -> float:
+        """One of THERMAL, in SI units."""
+        if given := getattr(self, key):
+            return float(given)
+        known = _SUBSTANCES[self.name].thermal(self.kelvin) if self.name else {}
+        if key not in known:
+            raise KeyedError(
+                f"fluid.{key}",
+                'is missing. [heating] needs a conductivity, as in "0.6 W/(m K)", and a '
+                'heat_capacity, as in "4180 J/(kg K)". Only water and air bring their own.',
+            )
+        return known[key]
 
     def _named(self) -> Properties:
         assert self.name

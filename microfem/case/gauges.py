@@ -11,8 +11,6 @@ from microfem.case.display import lab_text
 from microfem.case.keys import split_key
 from microfem.case.quantities import FileRules, Inquiry, read
 
-_SPELLINGS = {units.VISCOSITY: "Pa s", units.RESISTANCE: "Pa s/m^3", units.CONSISTENCY: "Pa s^n"}
-
 
 def bare_number(given: Any) -> float | None:
     if isinstance(given, str):
@@ -50,7 +48,7 @@ class Gauge:
 
     @property
     def unit(self) -> str:
-        return (self.dimension and _SPELLINGS.get(self.dimension, self.dimension.si_unit)) or "1"
+        return (self.dimension and self.dimension.spelling) or "1"
 
     def read(self, given: Any) -> float:
         """Raises ValueError with the reason."""

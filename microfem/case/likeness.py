@@ -11,6 +11,8 @@ def likeness(case: Case) -> tuple[tuple[str, ...], float] | None:
     ports, fluid = case.ports.values(), case.fluid.properties
     if case.time or case.gravity or case.target or case.is_stirred or fluid.thinning:
         return None
+    if case.heating or case.is_turbulent:
+        return None
     if case.solver.inertia is True or any(port.tubing or port.has_profile for port in ports):
         return None
     drives = [

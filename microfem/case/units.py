@@ -15,7 +15,7 @@ from typing import Any
 from microfem.case.numbers import split_number
 
 type Powers = tuple[float, float, float]
-"""Exponents of length, mass and time."""
+"""Exponents of length, mass and time. What is per kelvin leaves that out."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,11 @@ class Dimension:
     powers: Powers | None
     si_unit: str
     example: str
+
+    @property
+    def spelling(self) -> str:
+        """Of its SI unit, as a case file or a table writes it."""
+        return "Pa s^n" if self == CONSISTENCY else self.si_unit.replace("*", " ")
 
 
 LENGTH = Dimension("a length", (1, 0, 0), "m", "50 um")
@@ -43,6 +48,8 @@ ANGULAR_VELOCITY = Dimension("an angular velocity", None, "rad/s", "60 rpm")
 FREQUENCY = Dimension("a frequency", None, "Hz", "2 Hz")
 CONSISTENCY = Dimension("a consistency", None, "", "0.02 Pa s^n")
 FRACTION = Dimension("a fraction", (0, 0, 0), "", "0.5 %")
+CONDUCTIVITY = Dimension("a thermal conductivity", (1, 1, -3), "W/(m*K)", "0.6 W/(m K)")
+HEAT_CAPACITY = Dimension("a specific heat", (2, 0, -2), "J/(kg*K)", "4180 J/(kg K)")
 TEMPERATURE = Dimension("a temperature", None, "K", "25 C")
 MEMORY = Dimension("an amount of memory", None, "byte", "4 GB")
 
@@ -76,6 +83,8 @@ LAB_UNITS: dict[Powers, dict[str, float]] = {
         "inH2O": 249.08891,
     },
     (-1, 1, -1): {"cP cPs centipoise": 1e-3, "poise P": 0.1},
+    (2, 1, -2): {"J": 1, "kJ": 1e3},
+    (2, 1, -3): {"W": 1, "mW": 1e-3},
     (0, 0, 0): {"% percent": 1e-2, "ppm": 1e-6},
 }
 """Each unit's spellings and its size in SI. Pint knows the first spelling."""
@@ -114,6 +123,7 @@ NAMED = (
     FRACTION,
 )
 _FACTOR = re.compile(r"((?:[A-Za-z_]+?2[Oo]|[A-Za-z_]+|%))\^?(-?[1-9])?")
+_PER_KELVIN = re.compile(r"[ .*/-]*(deg ?|\u00b0 ?)?[KC](\^?-1)?\)?$")
 _LOOK_ALIKES = str.maketrans("\u03bc\u2212\u2013\u2019\u00b7\u22c5\u2215\u2044", "u--'**//")
 _LONGEST_TEXT = 200
 
@@ -138,7 +148,7 @@ def split_quantity(text: str) -> tuple[float, str]:
 
 def dimension_of(si_unit: str) -> Dimension:
     """Of a result, whose unit is "1" if it has none."""
-    if known := {"1": FRACTION, "rad": ANGLE}.get(si_unit):
+    if known := {"1": FRACTION, "rad": ANGLE, "K": TEMPERATURE}.get(si_unit):
         return known
     powers = _read_unit(si_unit)[1]
     other = Dimension(f"a quantity in {si_unit}", powers, si_unit, f"1 {si_unit}")
@@ -170,6 +180,10 @@ def _convert(value: float, unit: str, dimension: Dimension) -> float:
         return _kelvin(value, unit)
     if dimension == CONSISTENCY:
         return _convert(value, re.sub(r"(\^|\*\*)(n|[\d.,]+)$", "", unit), VISCOSITY)
+    if dimension in (CONDUCTIVITY, HEAT_CAPACITY):
+        unit, found = _PER_KELVIN.subn("", unit)
+        if not found:
+            raise ValueError("is not per kelvin")
     if table := _BY_NAME.get(dimension):
         for names, size in table.items():
             if unit.lower().replace(" ", "") in names.lower().split():
@@ -177,8 +191,8 @@ def _convert(value: float, unit: str, dimension: Dimension) -> float:
         raise ValueError(f"is not in {' or '.join(names.split()[0] for names in table)}")
     size, powers = _read_unit(unit)
     if powers != dimension.powers:
-        found = next((f"{d.name}, " for d in NAMED if d.powers == powers), "")
-        raise ValueError(f"is {found}not {dimension.name}")
+        other = next((f"{d.name}, " for d in NAMED if d.powers == powers), "")
+        raise ValueError(f"is {other}not {dimension.name}")
     if not math.isfinite(value * size):
         raise ValueError("is too large a number")
     # Rounding off the product's last bit makes "50 um" and "0.05 mm" the same float.

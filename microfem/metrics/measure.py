@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from microfem.case.pillars import PillarArray
-from microfem.metrics.ducts import Developed, duct, entrance
+from microfem.metrics.ducts import Developed, duct, entrance, traverse
 from microfem.metrics.forces import forces
+from microfem.metrics.heating import peak_temperature
 from microfem.metrics.hydraulics import flow_shares, hydraulics
 from microfem.metrics.integrals import Bulk, Integrals
 from microfem.metrics.networks import network, pillar_array, tubing
@@ -16,6 +17,8 @@ from microfem.metrics.readings import UNSETTLED_SHARE, Key, Readings, Table, lev
 from microfem.metrics.recirculation import recirculation
 from microfem.metrics.validity import highest_reynolds, validity_warnings
 from microfem.models.flow import Flow
+from microfem.models.heat import wall_temperatures
+from microfem.models.views import Section
 
 
 def instant(
@@ -40,6 +43,9 @@ class Measurement:
     readings: Readings
     warnings: tuple[str, ...]
     profiles: dict[str, Table] = field(default_factory=dict)
+    """Of the line probes."""
+    tables: dict[str, Table] = field(default_factory=dict)
+    """Any others, by their key under `files`."""
 
     @classmethod
     def of(
@@ -60,13 +66,19 @@ class Measurement:
             readings |= pillar_array(sums, readings)
         if developed:
             readings |= entrance(sums, readings, change, developed)
+        if flow.warming:
+            wall = max(wall_temperatures(sums.body).values())
+            readings |= peak_temperature(flow.warming, change.warming if change else None, wall)
         # Between a floor and a lid, a slow flow does not separate, and the search is costly.
         may_separate = not sums.body.caps or (flow.inertia and highest_reynolds(sums) > 5)
         if may_separate and sums.body.drawing != "solid":
             readings |= recirculation(sums, change)
         warnings = tuple(validity_warnings(sums, readings, unsettled))
         lines = {name: probe for name, probe in case.probe.items() if probe.start}
-        return cls(readings, warnings, {n: profile(p, sums, change) for n, p in lines.items()})
+        profiles = {name: profile(probe, sums, change) for name, probe in lines.items()}
+        is_section = isinstance(flow.space.view, Section)
+        tables = {"traverse": traverse(sums, change)} if is_section else {}
+        return cls(readings, warnings, profiles, tables)
 
     @property
     def unsettled(self) -> float:

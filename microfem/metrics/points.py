@@ -90,8 +90,12 @@ def line(name: str, probe: Probe, sums: Integrals, change: Flow | None) -> Readi
 
 
 def profile(probe: Probe, sums: Integrals, change: Flow | None) -> Table:
+    return table_at(_along(sums.flow, probe, probe.count or 101), sums, change)
+
+
+def table_at(points: Floats, sums: Integrals, change: Flow | None) -> Table:
     """Rows outside the fluid are empty."""
-    flow, points = sums.flow, _along(sums.flow, probe, probe.count or 101)
+    flow = sums.flow
     values, errors = values_at(flow, points), np.full((len(points), 4), np.nan)
     values[:, 3] += flow.hydrostatic(points)
     if change:

@@ -66,6 +66,18 @@ def estimate(value: Any, error: Any, unit: str) -> Estimate | None:
     return Estimate(float(value), None if math.isnan(error) else float(error), unit)
 
 
+def power_product(factor: float, unit: str, *terms: tuple[Estimate | None, int]) -> Estimate | None:
+    """Of estimates and their powers. Undefined if a divisor may be zero."""
+    highest = value = factor
+    for term, power in terms:
+        if not term or (power < 0 and abs(term.value) <= (term.error or 0)):
+            return None
+        error = math.nan if term.error is None else math.copysign(term.error, power)
+        value *= term.value**power
+        highest *= (abs(term.value) + error) ** power
+    return estimate(value, highest - abs(value), unit)
+
+
 def tidy(head: float, rest: float) -> float:
     """The sum without its round-off, since it is a pressure that the user gave."""
     total = head + rest
@@ -74,6 +86,12 @@ def tidy(head: float, rest: float) -> float:
 
 def with_error(key: str, unit: str, values: Floats, errors: Floats) -> Table:
     return {f"{key} [{unit}]": values, f"{key} error [{unit}]": errors}
+
+
+def split_header(header: str) -> tuple[str, str]:
+    """Into its key and its unit."""
+    key, _, unit = header.rpartition(" [")
+    return key, unit[:-1]
 
 
 def level_error(fine: Reading, coarse: Reading) -> float:

@@ -31,7 +31,7 @@ def validity_warnings(sums: Integrals, readings: Readings, unsettled: float) -> 
     if sums.flow.drives.at_rest:
         yield "Nothing drives a flow: no pump runs, no wall moves, and the pressures balance."
         return
-    if not case.time:
+    if not (case.time or case.is_turbulent):
         yield from inertia_warnings(sums)
         yield from _entrance(sums, readings) if case.is_duct else _ports(sums, unsettled)
     yield from _holes(sums)
@@ -71,7 +71,11 @@ def inertia_warnings(sums: Integrals) -> Iterator[str]:
     case, reynolds = sums.case, highest_reynolds(sums)
     reaches = f"The Reynolds number reaches about {float(f'{reynolds:.3g}'):g}"
     unsteady = "" if case.time or case.is_duct else f" {TRY_UNSTEADY}"
-    if reynolds > LAMINAR_LIMIT:
+    if round(reynolds) > LAMINAR_LIMIT:
+        if case.is_developed and not (case.time or case.is_stirred):
+            has_model = getattr(case.geometry, "shape", "") in ("circle", "plates")
+            other = ' or solver.turbulence = "mixing_length"' * has_model
+            unsteady = f' For turbulent flow, set solver.model = "circuit"{other}.'
         yield (
             f"{reaches}, so the real flow is probably turbulent. These results are for laminar "
             f"flow, and understate its resistance.{unsteady}"

@@ -22,6 +22,13 @@ from microfem.models.motions import is_round
 def choose_model(case: Case) -> str:
     """The cheapest that is exact in the limit, or the one asked for if it is."""
     wanted = case.solver.model
+    if case.is_turbulent:
+        for obstacle in _turbulent_obstacles(case):
+            raise InputError(
+                f"solver.turbulence: the mixing-length model cannot represent {obstacle}. Remove "
+                'this key; solver.model = "circuit" has Colebrook\'s law for any duct.'
+            )
+        return "section"
     if wanted != "auto" and not any(obstacles(case, wanted)):
         return wanted
     able = [model for model in (*MODELS, CIRCUIT) if not any(obstacles(case, model))]
@@ -31,7 +38,8 @@ def choose_model(case: Case) -> str:
             f"cannot represent {next(_circuit_obstacles(case))}. Remove one of the two."
         )
     if wanted == "auto":
-        return able[1] if _is_thin_ring(case) and "axisymmetric" in able[1:] else able[0]
+        skips = _is_thin_ring(case) and "axisymmetric" in able[1:] and not case.heating
+        return able[1] if skips else able[0]
     raise InputError(
         f"solver.model: {wanted} cannot represent {next(obstacles(case, wanted))}. "
         f'Use {" or ".join(able)}, or "auto".'
@@ -77,6 +85,22 @@ def _is_thin_ring(case: Case) -> bool:
     """Whose section would take thousands of cells."""
     shape = case.geometry
     return isinstance(shape, Channel) and (shape.inner_diameter or 0) > 0.95 * (shape.diameter or 1)
+
+
+def _turbulent_obstacles(case: Case) -> Iterator[str]:
+    if getattr(case.geometry, "shape", "") not in ("circle", "plates"):
+        yield 'anything but a channel whose shape is "circle" or "plates"'
+    if getattr(case.geometry, "roughness", None):
+        yield "a rough wall"
+    if case.solver.model not in ("auto", "section"):
+        yield f"a flow in the {case.solver.model} model"
+    yield from _field_obstacles(case, "section")
+    if case.time:
+        yield "a flow in time"
+    if any(wall.moves or wall.slips for wall in case.walls.values()):
+        yield "a wall that moves or slips"
+    if case.fluid.properties.thinning:
+        yield "a shear-thinning fluid"
 
 
 def _circuit_obstacles(case: Case) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """A solution of any field model, known whole to every rank and evaluated by NumPy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -69,6 +69,10 @@ class Flow:
     held_pressures: dict[str, float]
     """Of the ports that have no profile."""
     acceleration: Piecewise | None = None
+    warming: Piecewise | None = None
+    """In kelvin, above the hottest wall."""
+    eddies: Callable[[Floats], Floats] | None = None
+    """The eddy viscosity at places in metres."""
 
     def hydrostatic(self, positions: Floats) -> Floats:
         """What to add to a sample's pressure for the gauge pressure."""
@@ -112,11 +116,12 @@ class Flow:
         scales = self.drives.scales
         velocity, pressure = self.values(sites)
         gradient = self._gradient(sites).reshape(-1, 3, 3)
-        viscosity: Floats = np.ones(len(gradient))
+        positions = self.space.positions(sites).reshape(-1, 3)
+        viscosity: Floats = np.ones(len(gradient)) + (self.eddies(positions) if self.eddies else 0)
         if self.thinning:
             viscosity = self.thinning.viscosity(shear_rate_squared(gradient))
         return Samples(
-            self.space.positions(sites).reshape(-1, 3),
+            positions,
             np.broadcast_to(sites.weights, pressure.shape).ravel(),
             velocity.reshape(-1, 3),
             gradient / scales.time,
@@ -130,8 +135,9 @@ class Flow:
         return replace(
             self,
             thinning=None,
-            velocity=replace(self.velocity, nodal=self.velocity.nodal - other.velocity.nodal),
-            pressure=replace(self.pressure, nodal=self.pressure.nodal - other.pressure.nodal),
+            velocity=self.velocity - other.velocity,
+            pressure=self.pressure - other.pressure,
+            warming=self.warming and other.warming and self.warming - other.warming,
             held_pressures={n: p - other.held_pressures[n] for n, p in self.held_pressures.items()},
         )
 
@@ -151,6 +157,7 @@ class Flow:
             velocity=velocity.combined(overlap / weights.sum()),
             pressure=pressure.combined(np.eye(new.pressures, old.pressures)),
             acceleration=None,
+            warming=self.warming and space.mesh.adopt(self.warming, self.space.mesh),
         )
 
     def _slots(self, fields: Floats, s: Floats, count: int | None = None) -> Floats:

@@ -91,14 +91,19 @@ def solid_of(body: Body, base: BaseMesh) -> Solid:
     return Solid.of(body, base, 0.6 * body.chip.depth)
 
 
+def section_view(body: Body) -> Section:
+    case = body.chip.case
+    breadth = 1 / body.size[2] if case.is_plane else 1
+    return Section(1 if case.is_parallel else 3, body.size[0] / body.length, breadth)
+
+
 def _plane(model: str, body: Body, base: BaseMesh, number: int) -> Space:
     case = body.chip.case
     view: View = Planar(2, 1 / body.length)
     if model == "axisymmetric":
         view = Axisymmetric(3 if turns_about_x(case) else 2, 2 * math.pi)
     elif model == "section":
-        breadth = 1 / body.size[2] if case.is_plane else 1
-        view = Section(1 if case.is_parallel else 3, body.size[0] / body.length, breadth)
+        view = section_view(body)
     cut = graded(base, Grading(number, base.spacing.corner_cuts + number, math.inf))
     return Space(body, CurvedMesh.of(base, cut, 4), view)
 

@@ -1,4 +1,4 @@
-"""A flow as curved cells for ParaView: the fluid, and its walls with their shear."""
+"""A flow as curved cells for ParaView: the fluid, and its boundaries by name."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ import numpy as np
 from microfem.arrays import Floats, Ints, determinant
 from microfem.mesh.curved import batches
 from microfem.models.flow import Flow
+from microfem.models.heat import wall_temperatures
 from microfem.models.space import Sites
 from microfem.models.views import Axisymmetric, Layered
 from microfem.output import vtu
@@ -29,6 +30,10 @@ _EDGES = {
     3: [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
 }
 _TURNED_OVER = {2: [0, 2, 1, 5, 4, 3], 3: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
+_REVERSED = {
+    vtu.QUADRATIC_TRIANGLE: _TURNED_OVER[2],
+    vtu.BIQUADRATIC_QUAD: [0, 3, 2, 1, 7, 6, 5, 4, 8],
+}
 _QUADRATIC = {1: vtu.QUADRATIC_EDGE, 2: vtu.QUADRATIC_TRIANGLE, 3: vtu.QUADRATIC_TETRAHEDRON}
 
 
@@ -68,7 +73,8 @@ class _Sampling:
         if isinstance(view, Layered):
             layers = max(8, 2 * view.modes.count)
         room = (most_cells / len(mesh.cells) / max(layers, 1)) ** (1 / mesh.dim)
-        splits = max(min(int(room), mesh.dim), 1)
+        # A volume's cells are coarse, and of high degree.
+        splits = max(min(int(room), 2 if mesh.dim == 2 else 5), 1)
         layers = min(max(most_cells // len(mesh.cells), 4), layers)
         reference, pattern = _tiles(mesh.dim, splits)
         numbers, tiles = mesh.node_numbers(2 * splits), reference[pattern[:, : mesh.dim + 1]]
@@ -84,12 +90,12 @@ def field_files(flow: Flow, frames: Sequence[tuple[float, Flow]]) -> Files:
     def grid(make: Callable[..., Grid], *arguments: Any) -> Writer:
         return lambda file: make(*arguments).write(file)
 
-    names = {"fields": "fields.vtu", "walls": "walls.vtu"}
-    writers = {"fields.vtu": grid(fluid_grid, flow), "walls.vtu": grid(wall_grid, flow)}
+    names: dict[str, Any] = {"fields": "fields.vtu", "boundaries": "boundaries.vtu"}
+    writers = {"fields.vtu": grid(fluid_grid, flow), "boundaries.vtu": grid(boundary_grid, flow)}
     if frames:
         named = {f"frame_{k:03}.vtu": frame for k, frame in enumerate(frames, 1)}
         writers |= {n: grid(fluid_grid, each, MOST_CELLS // 10) for n, (_, each) in named.items()}
-        names["animation"] = "fields.pvd"
+        names |= {"animation": "fields.pvd", "frames": list(named)}
         writers["fields.pvd"] = text_writer(vtu.collection, {n: t for n, (t, _) in named.items()})
     return Files(names, writers)
 
@@ -110,50 +116,66 @@ def fluid_grid(flow: Flow, most_cells: int = MOST_CELLS) -> Grid:
         cells = {vtu.BIQUADRATIC_WEDGE: np.concatenate(wedges, axis=2).reshape(-1, 18)}
     pressure += flow.hydrostatic(points)
     arrays = {"velocity": velocity.reshape(-1, 3), "pressure": pressure.ravel()}
+    if flow.warming:
+        kelvin = np.empty(shape)
+        kelvin[plan.numbers] = flow.warming.values(plan.reference)
+        arrays["temperature"] = kelvin.ravel() + max(wall_temperatures(flow.space.body).values())
     return Grid(points.reshape(-1, 3), cells, arrays)
 
 
-def wall_grid(flow: Flow) -> Grid:
-    plan, space = _Sampling.of(flow, MOST_CELLS), flow.space
-    caps = [_cap(flow, plan, s) for name, s in space.view.caps.items() if name in space.body.walls]
-    return Grid.joined([*caps, _side_walls(flow, plan)])
+def boundary_grid(flow: Flow) -> Grid:
+    """Each port and each part of the wall, facing out of the fluid."""
+    plan, caps = _Sampling.of(flow, MOST_CELLS), flow.space.view.caps
+    return Grid.joined(
+        {
+            name: _surface(flow, name, *(_cap if name in caps else _side)(flow, plan, name))
+            for name in flow.space.body.boundaries
+        }
+    )
 
 
-def _wall_values(flow: Flow, sites: Sites) -> Floats:
-    """Columns of position, shear and pressure."""
+type _Patch = tuple[Floats, int, Ints]
+"""The values at the nodes, the kind of cell, and the cells."""
+
+
+def _surface_values(flow: Flow, sites: Sites) -> Floats:
+    """Columns of position, normal, velocity, shear and pressure."""
     at = flow.samples(sites)
-    return np.column_stack(
-        [at.positions, at.wall_shear, at.pressure + flow.hydrostatic(at.positions)]
-    )
+    pressure = at.pressure + flow.hydrostatic(at.positions)
+    return np.column_stack([at.positions, at.normals, at.velocity, at.wall_shear, pressure])
 
 
-def _wall(values: Floats, kind: int, cells: Ints) -> Grid:
-    return Grid(
-        values[:, :3], {kind: cells}, {"wall_shear": values[:, 3:6], "pressure": values[:, 6]}
-    )
+def _surface(flow: Flow, name: str, values: Floats, kind: int, cells: Ints) -> Grid:
+    points, normals, velocity, shear, pressure = np.split(values, [3, 6, 9, 12], axis=1)
+    if kind in _REVERSED:
+        sides = points[cells[:, 1:3]] - points[cells[:, :1]]
+        inward = np.sum(np.cross(sides[:, 0], sides[:, 1]) * normals[cells[:, -1]], axis=1) < 0
+        cells = np.where(inward[:, None], cells[:, _REVERSED[kind]], cells)
+    shear = shear * (name in flow.space.body.walls)
+    arrays = {"velocity": velocity, "pressure": pressure.ravel(), "wall_shear": shear}
+    return Grid(points, {kind: cells}, arrays)
 
 
-def _cap(flow: Flow, plan: _Sampling, s: float) -> Grid:
-    values = np.empty((plan.numbers.max() + 1, 7))
-    sites = Sites(slice(None), plan.reference, np.array([s]), 0.0, s * np.eye(3)[2])
+def _cap(flow: Flow, plan: _Sampling, name: str) -> _Patch:
+    values, view = np.empty((plan.numbers.max() + 1, 13)), flow.space.view
+    s = np.array([view.caps[name]])
+    sites = Sites(slice(None), plan.reference, s, 0.0, s * np.eye(3)[view.sweep_axis])
     for batch in batches(len(plan.numbers)):
-        values[plan.numbers[batch].ravel()] = _wall_values(flow, replace(sites, cells=batch))
-    return _wall(
-        values, vtu.QUADRATIC_TRIANGLE, plan.cells if s > 0 else plan.cells[:, _TURNED_OVER[2]]
-    )
+        values[plan.numbers[batch].ravel()] = _surface_values(flow, replace(sites, cells=batch))
+    return values, vtu.QUADRATIC_TRIANGLE, plan.cells
 
 
-def _side_walls(flow: Flow, plan: _Sampling) -> Grid:
+def _side(flow: Flow, plan: _Sampling, name: str) -> _Patch:
     space, count = flow.space, len(plan.s)
-    facets = np.flatnonzero(space.mesh.facets_of(*space.body.walls))
+    facets = np.flatnonzero(space.mesh.facets_of(name))
     t, pattern = _tiles(space.mesh.dim - 1, plan.splits)
     parts = [
-        _wall_values(flow, space.on_facets(facets[b], t, plan.s)) for b in batches(len(facets))
+        _surface_values(flow, space.on_facets(facets[b], t, plan.s)) for b in batches(len(facets))
     ]
-    values = np.concatenate([np.zeros((0, 7)), *parts])
+    values = np.concatenate([np.zeros((0, 13)), *parts])
     cells = (len(t) * np.arange(len(facets))[:, None, None] + pattern).reshape(-1, pattern.shape[1])
     if count == 1:
-        return _wall(values, _QUADRATIC[space.mesh.dim - 1], cells)
+        return values, _QUADRATIC[space.mesh.dim - 1], cells
     along, up = np.array([[0, 1, 1, 0, 2, 1, 2, 0, 2], [0, 0, 2, 2, 0, 1, 2, 1, 1]])
     quads = count * cells[:, None, along] + np.arange(0, count - 1, 2)[:, None] + up
-    return _wall(values, vtu.BIQUADRATIC_QUAD, quads.reshape(-1, 9))
+    return values, vtu.BIQUADRATIC_QUAD, quads.reshape(-1, 9)

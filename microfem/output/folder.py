@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from microfem.errors import InputError, OutputError
 
@@ -34,13 +34,19 @@ def check_writable(folder: Path) -> None:
         ) from None
 
 
+def listed(files: Mapping[str, Any]) -> list[str]:
+    """Every file name under the `files` of a results.json."""
+    names = [*files.values(), *(files.get("profiles") or {}).values(), *(files.get("frames") or ())]
+    return [name for name in names if isinstance(name, str)]
+
+
 def replace_results(folder: Path, writers: Mapping[str, Writer]) -> None:
     """Files that only the earlier results.json lists are removed, unless they were edited since."""
     stale: list[Path] = []
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
         index = folder / "results.json"
         files, written = json.loads(index.read_bytes())["files"], index.stat().st_mtime_ns
-        names = [*files.values(), *files.get("profiles", {}).values()]
+        names = listed(files)
         stale = [
             path
             for path in folder.iterdir()

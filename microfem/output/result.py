@@ -26,10 +26,23 @@ _ALWAYS = (
     *("wall_shear", "development_length", "entrance_loss", "entrance_loss_coefficient"),
     *("recirculation_length", "porosity", "permeability", "layout_effect", "circuit"),
     *("conductance", "conductance_holds", "time", "target"),
+    *("froude", "euler", "dean", "womersley", "gap_reynolds", "darcy_friction", "peak_position"),
+    *("entrance_loss_share", "developed", "turbulence", "heating", "levels"),
 )
 """The keys that every result has, if only as None."""
 _GROUPS = ("ports", "probes", "forces", "torques", "channels", "nodes", "chips")
-_FILES = ("fields", "walls", "series", "animation", "netlist", "channels", "nodes", "report")
+TABLES = ("series", "traverse", "wall_units")
+_FILES = (
+    "fields",
+    "boundaries",
+    *TABLES,
+    "animation",
+    "frames",
+    "netlist",
+    "channels",
+    "nodes",
+    "report",
+)
 
 
 @dataclass(frozen=True)
@@ -59,16 +72,17 @@ class Result(Record):
         comm: Comm,
         files: Files,
         profiles: Mapping[str, Table],
-        series: Table | None,
+        tables: Mapping[str, Table],
         flow: Any = None,
     ) -> None:
         names = {**dict.fromkeys(_FILES), **files.names, "profiles": line_files(profiles)}
-        names["series"] = "series.csv" if series else None
+        names |= {key: f"{key}.csv" for key in tables}
         rest = {key: None for key in _ALWAYS if key not in entries}
         empty: dict[str, Any] = {key: {} for key in _GROUPS if key not in entries}
         super().__init__({"format": FORMAT, **entries, **rest, **empty, "files": names})
         self._comm, self._files, self._flow = comm, files, flow
-        self.profiles, self.series = profiles, series
+        self.profiles = profiles
+        self.series, self.traverse, self.wall_units = map(tables.get, TABLES)
 
     def __str__(self) -> str:
         return summary(self)
@@ -82,7 +96,7 @@ class Result(Record):
     def without_fields(self) -> Self:
         """A copy that saves no files for ParaView."""
         other = self.amended(
-            files={**self.files, **dict.fromkeys(("fields", "walls", "animation"))}
+            files={**self.files, **dict.fromkeys(("fields", "boundaries", "animation", "frames"))}
         )
         kept = {n: w for n, w in self._files.writers.items() if not n.endswith((".vtu", ".pvd"))}
         other._files = Files(self._files.names, kept)
@@ -91,7 +105,7 @@ class Result(Record):
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write results.json and the files that it lists, and give its path. Collective."""
         tables = {self.files.profiles[name]: table for name, table in self.profiles.items()}
-        tables |= {self.files.series: self.series} if self.series else {}
+        tables |= {self.files[key]: getattr(self, key) for key in TABLES if self.files[key]}
         writers = {**self._files.writers, **{n: text_writer(as_csv, t) for n, t in tables.items()}}
         writers["results.json"] = text_writer(self._json)
         on_root(self._comm, lambda: replace_results(Path(folder), writers))

@@ -9,6 +9,7 @@ from microfem.metrics.readings import Estimate
 from microfem.metrics.spread import Spread
 from microfem.output.summary import show
 from microfem.output.tables import as_text
+from microfem.physics.ducts import LAMINAR_LIMIT
 
 if TYPE_CHECKING:
     from microfem.output.study import Row, StudyResult
@@ -59,6 +60,10 @@ def _headlines(rows: Sequence["Row"]) -> list[str]:
     """The main results, and of those first the ones that change."""
     keys = {key: None for row in rows for key in row.outcome.results if _HEADLINES.fullmatch(key)}
 
+    if "friction_reynolds" in keys and is_beyond_laminar(rows):
+        del keys["friction_reynolds"]
+        keys = {"reynolds": None, "darcy_friction": None, **keys}
+
     def rank(key: str) -> tuple[bool, bool, bool]:
         found = [each for row in rows if (each := row.outcome.results.get(key))]
         values = [each.value for each in found]
@@ -66,6 +71,11 @@ def _headlines(rows: Sequence["Row"]) -> list[str]:
         return key != "target", is_fixed, key.endswith(_LESSER)
 
     return sorted(keys, key=rank)[: _MOST_RESULTS - 1]
+
+
+def is_beyond_laminar(rows: Sequence["Row"]) -> bool:
+    found = (row.outcome.results.get("reynolds") for row in rows)
+    return any(each and round(each.value) > LAMINAR_LIMIT for each in found)
 
 
 def _scatter(study: "StudyResult", spreads: Mapping[str, Spread]) -> Iterator[str]:

@@ -15,18 +15,23 @@ _MOST_ROWS = 12
 _OPTIONAL = (
     ("Head loss", "head_loss", None, 1),
     ("Re at the ports", "reynolds", "", 1),
+    ("Re on the gap", "gap_reynolds", "", 1),
+    ("Froude number", "froude", "", 1),
+    ("Euler number", "euler", "", 1),
+    ("Dean number", "dean", "", 1),
     ("Hydraulic diameter", "hydraulic_diameter", None, 1),
     ("Darcy f Re", "friction_reynolds", "", 1),
+    ("Darcy f", "darcy_friction", "", 1),
     ("Peak over mean speed", "peak_over_mean", "", 1),
+    ("Peak at y", "peak_position", None, 1),
     ("Wall shear", "wall_shear", None, 1),
-    ("Development length", "development_length", None, 1),
-    ("Entrance loss", "entrance_loss", None, 1),
     ("Recirculation length", "recirculation_length", None, 1),
     ("CV of the outlets", "outlet_cv", "%", 0.01),
     ("Porosity", "porosity", "", 1),
     ("Permeability", "permeability", "um^2", 1e-12),
 )
 """The label, key, unit and the unit's size of each row that only some cases have."""
+_UNLESS_ZERO = ("recirculation_length", "froude", "euler")
 
 
 def rounded(value: float, error: float | None) -> str:
@@ -61,16 +66,21 @@ def _cleaned(estimate: Estimate | None, scale: float) -> Estimate | None:
     return estimate
 
 
+def summary_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Labels and texts. An indented label belongs to the row above."""
+    parts = (_target, _overall, _entrance, _turbulence, _heating, _layout, _ports, _channels)
+    return [row for part in (*parts, _chips, _walls, _probes, _time) for row in part(result)]
+
+
 def summary(result: Mapping[str, Any]) -> str:
-    parts = (_target, _overall, _layout, _ports, _channels, _chips, _walls, _probes, _time)
-    rows = [row for part in parts for row in part(result)]
+    rows = summary_rows(result)
     width = max(len(label) for label, _ in rows)
     table = [f"  {label:<{width}}  {text}".rstrip() for label, text in rows]
     warnings = [f"Warning: {warning}" for warning in result["warnings"]]
-    return "\n".join([_heading(result), "", *table, "", _method(result), *warnings])
+    return "\n".join([heading(result), "", *table, "", method(result), *warnings])
 
 
-def _heading(result: Mapping[str, Any]) -> str:
+def heading(result: Mapping[str, Any]) -> str:
     case, size, viscosity = result["case"], result["geometry"].size, result["fluid"].viscosity
     extent = " x ".join(length_text(size[axis].value) for axis in "xyz" if size[axis])
     if count := len(result["channels"]):
@@ -106,10 +116,33 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if result["mean_residence_time"]:
             yield "Residence time", show(result["mean_residence_time"])
     for label, key, unit, size in _OPTIONAL:
-        if result[key] and (
-            key != "recirculation_length" or result[key].value > (result[key].error or 0)
-        ):
+        found = result[key]
+        if found and (key not in _UNLESS_ZERO or abs(found.value) > (found.error or 0)):
             yield label, show(result[key], unit, size)
+
+
+def _entrance(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if loss := result["entrance_loss"]:
+        share = result["entrance_loss_share"]
+        of_drop = f", which is {show(share, '%', 0.01)} of the drop" if share else ""
+        yield "Entrance loss", show(loss) + of_drop
+        length = result["development_length"]
+        yield "Developed", f"yes, from x = {show(length)}" if length else "no, not by the outlet"
+
+
+def _turbulence(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if found := result["turbulence"]:
+        yield "Colebrook's f", show(found.colebrook_friction)
+        yield "Friction velocity", show(found.friction_velocity)
+        yield "Wall unit", f"{show(found.wall_unit)}; see {result['files'].wall_units}"
+
+
+def _heating(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if found := result["heating"]:
+        if peak := found.peak_temperature:
+            celsius = show(replace(peak, value=peak.value - FREEZING), "C")
+            yield "Peak temperature", f"{celsius}, {show(found.peak_rise)} above the wall"
+        yield "Adiabatic rise", show(found.adiabatic_rise)
 
 
 def _ports(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -164,6 +197,8 @@ def _channels(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if darcy := channel.get("darcy_friction"):
             text += f"; Re {channel.reynolds.value:.4g}, {channel.regime}"
             text += f", Darcy f {darcy.value:.4g}"
+            if (needed := channel.entrance_length.value) > channel.length.value / 10:
+                text += f", develops in {lab_text(needed, 'm', 3)}"
         yield f"Channel {name}", text
     if len(channels) > _MOST_ROWS:
         yield "", f"and {len(channels) - _MOST_ROWS:,} more channels"
@@ -206,6 +241,8 @@ def _time(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if not time:
         return
     yield "In time", f"see {result['files'].series}"
+    if result["womersley"]:
+        yield "  Womersley number", show(result["womersley"])
     if time.get("settling_time"):
         yield "  settles to 1 % in", show(time.settling_time)
     for key in filter(time.maximum.__contains__, ("flow_rate", "pressure_drop")):
@@ -216,10 +253,11 @@ def _time(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield f"  {key.replace('_', ' ')}", text
 
 
-def _method(result: Mapping[str, Any]) -> str:
+def method(result: Mapping[str, Any]) -> str:
     cost, tolerance = result["cost"], f"{100 * result['case'].solver.tolerance:g} %"
+    terms = f"{'with' if result['inertia'] else 'without'} inertia"
     return (
         f"{'Within' if result['converged'] else 'NOT within'} the tolerance of {tolerance}. "
-        f"Model {result['model']}, {'with' if result['inertia'] else 'without'} inertia, "
+        f"Model {result['model']}, {'with a mixing length' if result['turbulence'] else terms}, "
         f"{cost['unknowns']:,} unknowns, {cost['seconds']:.{1 if cost['seconds'] > 0.1 else 3}f} s."
     )

@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, BinaryIO, Self
 
 import numpy as np
@@ -23,17 +23,28 @@ class Grid:
     """The nodes of each cell, by VTK cell type."""
     arrays: Mapping[str, Floats]
     """Values at the points."""
+    parts: Mapping[int, Ints] = field(default_factory=dict)
+    """The number of the named part that each cell belongs to, by VTK cell type."""
+    names: Sequence[str] = ()
 
     @classmethod
-    def joined(cls, grids: Sequence[Self]) -> Self:
-        cells: dict[int, Ints] = {}
-        first = 0
-        for grid in grids:
+    def joined(cls, named: Mapping[str, Self]) -> Self:
+        cells: dict[int, list[Ints]] = {}
+        parts: dict[int, list[Ints]] = {}
+        grids, first = list(named.values()), 0
+        for number, grid in enumerate(grids):
             for kind, nodes in grid.cells.items():
-                cells[kind] = np.concatenate([cells.get(kind, nodes[:0]), first + nodes])
+                cells.setdefault(kind, []).append(first + nodes)
+                parts.setdefault(kind, []).append(np.full(len(nodes), number))
             first += len(grid.points)
         arrays = {n: np.concatenate([grid.arrays[n] for grid in grids]) for n in grids[0].arrays}
-        return cls(np.concatenate([grid.points for grid in grids]), cells, arrays)
+        return cls(
+            np.concatenate([grid.points for grid in grids]),
+            {kind: np.concatenate(each) for kind, each in cells.items()},
+            arrays,
+            {kind: np.concatenate(each) for kind, each in parts.items()},
+            list(named),
+        )
 
     def write(self, file: BinaryIO) -> None:
         counts = [len(cells) for cells in self.cells.values()]
@@ -41,6 +52,12 @@ class Grid:
         file.write(
             b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
             b'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
+        )
+        if self.names:
+            file.write(b"<FieldData>\n")
+            _write_words(file, "boundary_names", self.names)
+            file.write(b"</FieldData>\n")
+        file.write(
             b'<Piece NumberOfPoints="%d" NumberOfCells="%d">\n<Points>\n'
             % (len(self.points), len(sizes))
         )
@@ -50,7 +67,14 @@ class Grid:
         _write_array(file, "connectivity", "Int32", nodes)
         _write_array(file, "offsets", "Int32", np.cumsum(sizes))
         _write_array(file, "types", "UInt8", np.repeat(list(self.cells), counts))
-        file.write(b"</Cells>\n<PointData>\n")
+        file.write(b"</Cells>\n")
+        if self.names:
+            numbers = np.concatenate(list(self.parts.values()))
+            file.write(b"<CellData>\n")
+            _write_array(file, "boundary_id", "Int32", numbers)
+            _write_words(file, "boundary", np.array(self.names, dtype=object)[numbers].tolist())
+            file.write(b"</CellData>\n")
+        file.write(b'<PointData Scalars="pressure" Vectors="velocity">\n')
         for name, values in self.arrays.items():
             # Single precision would lose a small drop on top of a large pressure.
             _write_array(file, name, "Float64" if values.ndim == 1 else "Float32", values)
@@ -73,5 +97,14 @@ def _write_array(file: BinaryIO, name: str, kind: str, values: NDArray[Any]) -> 
         f'<DataArray Name="{name}" type="{kind}" NumberOfComponents="{components}" format="binary">'
     )
     file.write(tag.encode())
-    file.write(base64.b64encode(len(data).to_bytes(8, "little") + data))
+    file.write(_encoded(data))
     file.write(b"</DataArray>\n")
+
+
+def _write_words(file: BinaryIO, name: str, words: Sequence[str]) -> None:
+    tag = f'<Array Name="{name}" type="String" NumberOfTuples="{len(words)}" format="binary">'
+    file.write(tag.encode() + _encoded("\0".join([*words, ""]).encode()) + b"</Array>\n")
+
+
+def _encoded(data: bytes) -> bytes:
+    return base64.b64encode(len(data).to_bytes(8, "little") + data)

@@ -67,6 +67,9 @@ class Piecewise:
             [along @ self.nodal[cells] for along in self._basis(points, 1)[1:]], axis=-1
         )
 
+    def __sub__(self, other: Self) -> Self:
+        return type(self)(self.degree, self.nodal - other.nodal)
+
     def combined(self, matrix: Floats) -> Self:
         """The field whose components are `matrix` (new, old) times this one's."""
         return type(self)(self.degree, self.nodal @ matrix.T)

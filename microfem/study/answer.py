@@ -6,6 +6,7 @@ from typing import Any
 
 from microfem.case.case import Case
 from microfem.metrics.readings import Estimate, Key, Readings, Table
+from microfem.metrics.similarity import Reference
 from microfem.output.result import Files
 
 
@@ -18,7 +19,9 @@ class Answer:
     cost: tuple[int, int, int | None]
     """Unknowns, solves, and the most iterations in one."""
     files: Files
-    series: Table | None = None
+    reference: Reference | None
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    """By their key under `files`."""
     profiles: Mapping[str, Table] = field(default_factory=dict)
     flow: Any = None
     """Of a field model."""

@@ -4,12 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
+from typing import Any
+
+import numpy as np
 
 from microfem.case.case import Case
 from microfem.errors import InputError, SetupError, SolveError
 from microfem.geometry.body import Body
 from microfem.metrics.ducts import Developed
 from microfem.metrics.readings import Estimate, Key
+from microfem.metrics.similarity import Reference
 from microfem.models.checks import check_case
 from microfem.models.choice import build_body, choose_model, settled_model
 from microfem.models.drives import Drives
@@ -19,6 +23,7 @@ from microfem.output.records import nest
 from microfem.parallel import Comm, on_root
 from microfem.study.answer import Answer, estimates, exact, shortfall
 from microfem.study.budget import Budget
+from microfem.study.convergence import convergence
 from microfem.study.family import Family
 from microfem.study.similar import Creeping
 from microfem.study.solution import Refined
@@ -57,6 +62,10 @@ class FieldSolve:
         assert body
         model = settled_model(self.model, body)
         self.report("meshing")
+        if case.is_turbulent:
+            from microfem.study.turbulent import refine_turbulent
+
+            return refine_turbulent(comm, drives, body, self.budget)
         if not family.level:
             build = rungs(comm, model, body)
             family.level = cache(build) if family.kept else build
@@ -93,7 +102,7 @@ class FieldSolve:
             return None
         ports = {name: port.replace(profile=None, tubing=None) for name, port in case.ports.items()}
         solver = type(case.solver)(tolerance=case.solver.tolerance / 30, conductance=False)
-        far = case.replace(boundary=case.boundary | ports, probe={}, solver=solver)
+        far = case.replace(boundary=case.boundary | ports, probe={}, solver=solver, heating=None)
         family = Family(self.family.sections)
         solve = FieldSolve(self.comm, far, choose_model(far), self.budget, family, lambda _: None)
         best = solve.refine().best
@@ -111,6 +120,9 @@ def _answer(case: Case, model: str, refined: Refined) -> Answer:
     found = _geometry(body) | estimates(case, best.measurement.readings, best.errors)
     entries = nest(found | estimates(case, matrix.readings, errors))
     entries["model"] = settled_model(model, body)
+    entries["levels"] = convergence(refined.steps)
+    if entries.get("entrance_loss"):
+        entries["developed"] = bool(entries.get("development_length"))
     entries["geometry"]["repairs"] = [
         {"what": each.what, "size": each.size, "at": [each.place.real, each.place.imag]}
         for each in body.repairs
@@ -126,10 +138,19 @@ def _answer(case: Case, model: str, refined: Refined) -> Answer:
         best.flow.inertia,
         (best.level.unknowns, refined.solves, refined.krylov_iterations or None),
         field_files(best.flow, best.frames),
-        best.series,
+        _reference(body, entries),
+        best.measurement.tables | ({"series": best.series} if best.series else {}),
         best.measurement.profiles,
         best.flow,
     )
+
+
+def _reference(body: Body, entries: dict[str, Any]) -> Reference | None:
+    ports = body.openings.values()
+    flows = [entries["ports"][name]["flow_rate"] for name in body.openings]
+    rates = np.array([[flow.value for flow in flows], [flow.error for flow in flows]], dtype=float)
+    speeds, errors = rates / [port.area for port in ports]
+    return Reference.among(speeds, errors, np.array([port.hydraulic_diameter for port in ports]))
 
 
 def _geometry(body: Body) -> dict[Key, Estimate | None]:

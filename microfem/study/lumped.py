@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from microfem.arrays import Floats
 from microfem.case.case import CIRCUIT, Case
 from microfem.geometry.names import closed_outlets
 from microfem.metrics.circuit_limits import NUMERICS_ONLY, circuit_warnings
 from microfem.metrics.readings import Estimate, Key
+from microfem.metrics.similarity import Reference, dean_number
 from microfem.models.choice import obstacles
 from microfem.models.circuit import Circuit
 from microfem.models.circuit_flow import initial_state, steady
@@ -56,13 +58,27 @@ def solve_circuit(
         *closed_outlets(case),
         *found.warnings,
     ]
-    table = None
+    flows, errors = (
+        each["channels", "flow_rate"] for each in (best.tally.values, best.tally.errors)
+    )
+    errors = errors + (0 if best.has_errors else np.nan)
+    entries["dean"], tables = dean_number(circuit, flows, errors), {}
     if best.series:
-        entries["time"], table = _time(best), best.series.table(case, best.curve_errors)
+        entries["time"], tables["series"] = _time(best), best.series.table(case, best.curve_errors)
         warnings += best.series.warnings(case) or _unsettled(best)
     files = circuit_files(circuit, best.tally, entries) | _netlist(best)
     cost = found.unknowns, best.run.steps, None
-    return Answer(entries, not found.obstacle, warnings, found.inertia, cost, files, table)
+    port = _reference(circuit, flows, errors)
+    return Answer(entries, not found.obstacle, warnings, found.inertia, cost, files, port, tables)
+
+
+def _reference(circuit: Circuit, flows: Floats, errors: Floats) -> Reference | None:
+    pipes, ports = circuit.channels, list(circuit.ports.values())
+    chosen = np.isin(circuit.graph.ends, ports).any(axis=1)
+    speeds, errors = (each[chosen] / pipes.areas[chosen] for each in (flows, errors))
+    port = Reference.among(speeds, errors, pipes.diameters[chosen])
+    ducts = np.append(pipes.diameters, circuit.tubing.pipes.diameters)
+    return port and replace(port, widest=float(np.nanmax(ducts)))
 
 
 def with_estimate(answer: Answer, case: Case, sections: Sections) -> Answer:
@@ -88,7 +104,10 @@ def with_estimate(answer: Answer, case: Case, sections: Sections) -> Answer:
     if field and estimate and estimate.value:
         error = None if field.error is None else abs(field.error / estimate.value)
         effect = Estimate(field.value / estimate.value - 1, error, "1")
-    entries = answer.entries | {"circuit": lumped, "layout_effect": effect}
+    rates = [answer.entries["channels"][n]["flow_rate"] for n in circuit.graph.network.names]
+    flows, errors = np.array([(r.value, r.error) if r else (0, 0) for r in rates], dtype=float).T
+    dean = dean_number(circuit, flows, errors)
+    entries = answer.entries | {"circuit": lumped, "layout_effect": effect, "dean": dean}
     return replace(answer, entries=entries, files=answer.files | _netlist(outcome))
 
 

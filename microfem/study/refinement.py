@@ -20,7 +20,7 @@ from microfem.parallel import Comm
 from microfem.solvers.newton import DivergedError, Newton
 from microfem.solvers.options import user_options
 from microfem.study.budget import Budget
-from microfem.study.solution import Refined, Solution
+from microfem.study.solution import Refined, Solution, Step
 from microfem.study.steady import Steady
 from microfem.study.unsteady import Unsteady
 
@@ -42,6 +42,7 @@ class Refinement:
         self._divergences: list[float] = []
         self._conductance: tuple[Measurement, dict[Key, float]] = Measurement({}, ()), {}
         self._split: Split | None = None
+        self._steps: list[Step] = []
         self._solves = self._krylov_iterations = 0
 
     def run(self, levels: Iterable[Level], *, only_creeping: bool = False) -> Refined:
@@ -57,7 +58,7 @@ class Refinement:
     def _refined(self, obstacle: str | None = None, unused: Sequence[str] = ()) -> Refined:
         assert self._solver.best
         counts = self._solves, self._krylov_iterations
-        return Refined(self._solver.best, obstacle, self._conductance, *counts, unused)
+        return Refined(self._solver.best, obstacle, self._conductance, *counts, unused, self._steps)
 
     def _climb(self, levels: Iterable[Level], *, only_creeping: bool) -> str | None:
         pace = 0.0
@@ -77,6 +78,7 @@ class Refinement:
             taken = self._budget.elapsed - started
             pace = taken / level.work if level.unknowns > 30_000 or taken > 20 else 0
             best = self._solver.best
+            self._steps += [Step.of(best)] if best else []
             if best and best.errors and self._refined().worst[0] <= self._case.solver.tolerance:
                 return None
         return "would be finer than the finest that there is"

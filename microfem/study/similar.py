@@ -5,7 +5,7 @@ from functools import cached_property
 
 from microfem.metrics.integrals import Bulk, Crossing, Integrals
 from microfem.metrics.measure import Measurement
-from microfem.metrics.readings import UNSETTLED_SHARE, Key, Reading, tidy
+from microfem.metrics.readings import UNSETTLED_SHARE, Key, Reading, Table, split_header, tidy
 from microfem.metrics.validity import validity_warnings
 from microfem.models.drives import Drives
 from microfem.study.solution import Refined
@@ -42,17 +42,21 @@ class Creeping:
         viscosity = drives.scales.viscosity / old.scales.viscosity
         factors = {unit: speed**a * viscosity**b for unit, (a, b) in _POWERS.items()}
 
+        def scaled_table(table: Table) -> Table:
+            return {h: column * factors[split_header(h)[1]] for h, column in table.items()}
+
         def scaled(
             measured: Measurement, errors: dict[Key, float]
         ) -> tuple[Measurement, dict[Key, float]]:
             by = {key: factors[r.unit] for key, r in measured.readings.items() if r}
             by["reynolds",] = drives.density / old.density
             readings = {k: r and _times(r, by[k]) for k, r in measured.readings.items()}
-            profiles = {
-                name: {h: column * factors[h[h.index("[") + 1 : -1]] for h, column in table.items()}
-                for name, table in measured.profiles.items()
-            }
-            return Measurement(readings, (), profiles), {k: e * by[k] for k, e in errors.items()}
+            profiles, tables = (
+                {name: scaled_table(table) for name, table in group.items()}
+                for group in (measured.profiles, measured.tables)
+            )
+            errors = {key: error * by[key] for key, error in errors.items()}
+            return Measurement(readings, (), profiles, tables), errors
 
         flow = replace(best.flow, drives=drives)
         found, errors = scaled(best.measurement, best.errors)

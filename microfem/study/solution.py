@@ -1,10 +1,12 @@
 """What one level gives, and what the last one does."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from microfem.metrics.measure import Measurement
-from microfem.metrics.readings import Key, Table
+from microfem.metrics.readings import Key, Readings, Table
 from microfem.models.flow import Flow
 from microfem.models.levels import Level
 
@@ -26,6 +28,22 @@ class Solution:
 
 
 @dataclass(frozen=True)
+class Step:
+    """What is remembered of a level."""
+
+    unknowns: int
+    readings: Readings
+    errors: dict[Key, float]
+    tolerance: float | None
+    """The least that it meets."""
+
+    @classmethod
+    def of(cls, found: Solution) -> Self:
+        met = float(found.worst[0]) if found.errors and math.isfinite(found.worst[0]) else None
+        return cls(found.level.unknowns, found.measurement.readings, found.errors, met)
+
+
+@dataclass(frozen=True)
 class Refined:
     """Where the climb through the levels ended."""
 
@@ -37,6 +55,7 @@ class Refined:
     solves: int
     krylov_iterations: int
     unused_options: Sequence[str]
+    steps: Sequence[Step]
 
     @property
     def worst(self) -> tuple[float, Key]:

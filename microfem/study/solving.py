@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from functools import cache, partial
+from typing import Any
 
 from microfem.case.case import CIRCUIT, Case, Solver
 from microfem.case.fingerprints import family_of, fingerprint
 from microfem.case.sections import Section
 from microfem.case.shapes import Channel
+from microfem.metrics.similarity import similarity
 from microfem.models.choice import choose_model
 from microfem.output.result import Result
 from microfem.parallel import Comm, on_root, world
@@ -112,7 +114,7 @@ class Solves:
 
 def _result(comm: Comm, case: Case, model: str, budget: Budget, answer: Answer) -> Result:
     fluid = case.fluid.properties
-    entries = {
+    entries: dict[str, Any] = {
         "version": __version__,
         "case": case,
         "model": model,
@@ -129,8 +131,14 @@ def _result(comm: Comm, case: Case, model: str, budget: Budget, answer: Answer) 
             "density": exact(fluid.density, "kg/m^3"),
         },
         **answer.entries,
+        **similarity(case, answer.entries, answer.reference),
     }
-    return Result(entries, comm, answer.files, answer.profiles, answer.series, answer.flow)
+    if case.heating:
+        from microfem.metrics.heating import heating_results, heating_warnings
+
+        entries["heating"] = heating_results(case, entries)
+        entries["warnings"] += heating_warnings(case, entries)
+    return Result(entries, comm, answer.files, answer.profiles, answer.tables, answer.flow)
 
 
 def _solve_section(comm: Comm, tolerance: float, section: Section) -> Bore:

@@ -1,14 +1,18 @@
 """Solving one level after another for a steady flow, and deciding whether inertia matters."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
+from microfem.arrays import Floats
 from microfem.metrics.ducts import Developed
 from microfem.metrics.measure import Measurement
 from microfem.metrics.readings import Key
 from microfem.models.drives import Drives
 from microfem.models.equations import Equations
 from microfem.models.flow import Flow
+from microfem.models.heat import warming
 from microfem.models.system import System
+from microfem.models.views import Section
 from microfem.parallel import on_root
 from microfem.solvers.newton import Newton
 from microfem.study.solution import Solution
@@ -63,7 +67,7 @@ class Steady:
             coarse = before.flow.carried_to(system.space) if before else None
             if not (equations.is_linear or system.drives.at_rest):
                 x = newton.solve(equations.admissible(system.unknowns_of(coarse) if coarse else x))
-            flow = system.flow(x, 0, inertia=inertia)
+            flow = self._flow(system, x, inertia=inertia)
             self._is_mild &= not newton.needed_jacobian
             if inertia == self._followed[-1]:
                 system.destroy()
@@ -77,6 +81,12 @@ class Steady:
         for key in self.best.errors:
             self.best.errors[key] += self._inertia_errors.get(key, 0)
 
+    def _flow(self, system: System, x: Floats, *, inertia: bool) -> Flow:
+        flow = system.flow(x, 0, inertia=inertia)
+        if self._case.heating and isinstance(flow.space.view, Section):
+            return replace(flow, warming=on_root(system.comm, lambda: warming(flow)))
+        return flow
+
     def _measure(self, system: System, flow: Flow, change: Flow | None) -> Measurement:
         return on_root(system.comm, lambda: Measurement.of(flow, change, developed=self._developed))
 
@@ -84,7 +94,7 @@ class Steady:
         """Whether an estimate of inertia's effect, which costs less than a solve, is negligible."""
         self._seemed_slight = False
         if (x := newton.estimate()) is not None:
-            estimate = self._measure(system, system.flow(x, 0, inertia=True), None)
+            estimate = self._measure(system, self._flow(system, x, inertia=True), None)
             if self._share(creeping, estimate) <= NEGLIGIBLE:
                 self._weigh_inertia(creeping, estimate)
         return self._followed == [False]
