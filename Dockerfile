@@ -14,7 +14,7 @@ RUN apt-get update \
 ENV PATH=/opt/venv/bin:$PATH LANG=C.UTF-8 OMP_NUM_THREADS=1
 
 COPY . /opt/microfem
-RUN pip install --no-cache-dir --constraint /opt/microfem/constraints.txt /opt/microfem pyvista \
+RUN pip install --no-cache-dir --constraint /opt/microfem/constraints.txt /opt/microfem \
     && sh /opt/microfem/docker/warm.sh /opt/forms \
     && rm -rf /opt/microfem/build /opt/microfem/microfem /opt/microfem/*.egg-info \
     && chmod -R a+rX /opt/microfem

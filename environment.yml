@@ -13,13 +13,17 @@ dependencies:
   - python-gmsh>=4.13
   - ezdxf>=1.3
   - gdstk>=0.9.60
+  - jinja2>=3.1
   - matplotlib-base>=3.9
   - numpy>=2
+  - pillow>=10
   - pint>=0.24
   - pydantic>=2.11
+  - pyvista>=0.45
   - scipy>=1.13
   - setuptools>=77
   - shapely>=2.1
+  - tomlkit>=0.13
   - pip
   - pip:
       - chemicals>=1.3

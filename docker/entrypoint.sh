@@ -8,6 +8,6 @@ if [ ! -w "${HOME:-/}" ] && home=$(mktemp -d 2>/dev/null); then
 fi
 
 case ${1:---help} in
-    run | new | inspect | verify | doctor | -*) exec microfem "$@" ;;
+    run | view | scale | new | inspect | verify | doctor | -*) exec microfem "$@" ;;
     *) exec "$@" ;;
 esac

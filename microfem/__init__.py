@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from microfem.case.case import Case, Gravity, Probe, Solver, Time
     from microfem.case.files import File
     from microfem.case.fluid import Fluid
+    from microfem.case.heating import Heating
     from microfem.case.loading import load
     from microfem.case.networks import Network
     from microfem.case.patterns import Manifold, Serpentine, Tree
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from microfem.case.shapes import Channel, Outline, Region, Revolved, SCell, Stenosis
     from microfem.case.target import Target
     from microfem.metrics.readings import Estimate
+    from microfem.output.loading import load_result
     from microfem.output.result import Result
     from microfem.output.study import StudyResult
     from microfem.study.batch.running import run_study
@@ -35,6 +37,7 @@ __all__ = [
     "File",
     "Fluid",
     "Gravity",
+    "Heating",
     "InputError",
     "Manifold",
     "MicrofemError",
@@ -57,6 +60,7 @@ __all__ = [
     "Tree",
     "__version__",
     "load",
+    "load_result",
     "run_study",
     "solve",
 ]
@@ -72,6 +76,7 @@ _MODULES = (
     "case.shapes",
     "metrics.readings",
     "output.result",
+    "output.loading",
     "study.solving",
     "study.batch.running",
 )

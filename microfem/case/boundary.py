@@ -23,9 +23,9 @@ class Boundary(Table):
     A drive is a quantity, or a table that makes it a `Sinusoid` or `Tabulated` in time.
     """
 
-    pressure: Annotated[Any, drive_of(units.PRESSURE), _PLAIN] = None
-    flow_rate: Annotated[Any, drive_of(units.FLOW_RATE), _PLAIN] = None
-    mean_velocity: Annotated[Any, drive_of(units.SPEED), _PLAIN] = None
+    pressure: Annotated[Any, units.PRESSURE, drive_of(units.PRESSURE), _PLAIN] = None
+    flow_rate: Annotated[Any, units.FLOW_RATE, drive_of(units.FLOW_RATE), _PLAIN] = None
+    mean_velocity: Annotated[Any, units.SPEED, drive_of(units.SPEED), _PLAIN] = None
     profile: (
         Annotated[
             Literal["developed", "uniform", "parabolic"],

@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from microfem.case import units
-from microfem.case.quantities import Depth, FileRules, Place, Size, locate, read
+from microfem.case.quantities import Depth, FileRules, Number, Place, Size, locate, read
 from microfem.case.shapes import Planar, checked_unit
 from microfem.case.table import KeyedError, Name, explain
 
@@ -57,10 +57,14 @@ class File(Planar):
         PlainSerializer(lambda paths: paths[0] if len(paths) == 1 else list(paths)),
     ]
     unit: Annotated[str, AfterValidator(checked_unit)] | None = None
-    depth: Annotated[Any, PlainSerializer(lambda d: "infinite" if d == math.inf else d)] = None
+    depth: Annotated[
+        Any, units.LENGTH, PlainSerializer(lambda d: "infinite" if d == math.inf else d)
+    ] = None
     """One for all, or a table with one for each layer."""
     layers: Annotated[tuple[Name, ...], BeforeValidator(_listed), Field(min_length=1)] | None = None
     subtract: Annotated[tuple[Name, ...], BeforeValidator(_listed)] | None = None
+    scale: Annotated[Number, Field(ge=1e-9, le=1e9)] = 1.0
+    """Magnifies the file about its origin. The case's own lengths and places are as given."""
     inside: Place | None = None
     cell: Name | None = None
     gap: Size | None = None

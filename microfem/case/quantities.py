@@ -1,4 +1,7 @@
-"""Field types that take a string, a Pint quantity or a number, and hold an SI float."""
+"""Field types that take a string, a Pint quantity or a number, and hold an SI float.
+
+Each is annotated with its dimension, by which a case is written out and scaled.
+"""
 
 import math
 import os
@@ -164,35 +167,60 @@ def _plausible_position(value: float) -> float:
 _POSITIVE = AfterValidator(_positive)
 _LENGTH = _reader(units.LENGTH)
 
-Coordinate = Annotated[float, _LENGTH, AfterValidator(_plausible_position)]
-Size = Annotated[float, _LENGTH, _POSITIVE, AfterValidator(_plausible_size)]
+Coordinate = Annotated[float, units.LENGTH, _LENGTH, AfterValidator(_plausible_position)]
+Size = Annotated[float, units.LENGTH, _LENGTH, _POSITIVE, AfterValidator(_plausible_size)]
 SizeOrZero = Annotated[
-    float, _LENGTH, AfterValidator(_not_negative), AfterValidator(_plausible_size)
+    float, units.LENGTH, _LENGTH, AfterValidator(_not_negative), AfterValidator(_plausible_size)
 ]
 Point = tuple[Coordinate, Coordinate]
 Place = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
 Depth = Annotated[
-    float, PlainValidator(_depth), PlainSerializer(lambda d: "infinite" if math.isinf(d) else d)
+    float,
+    units.LENGTH,
+    PlainValidator(_depth),
+    PlainSerializer(lambda d: "infinite" if math.isinf(d) else d),
 ]
-Angle = Annotated[float, _reader(units.ANGLE)]
-AngularVelocity = Annotated[float, _reader(units.ANGULAR_VELOCITY), _within(1e9, "rad/s")]
-Acceleration = Annotated[float, _reader(units.ACCELERATION), _POSITIVE, _within(1e9, "m/s^2")]
-Frequency = Annotated[float, _reader(units.FREQUENCY), _POSITIVE, _within(1e9, "Hz")]
-Consistency = Annotated[float, _reader(units.CONSISTENCY), _POSITIVE, _within(1e15, "Pa s^n")]
-ViscosityOrZero = Annotated[float, _reader(units.VISCOSITY), AfterValidator(_not_negative)]
-Number = Annotated[float, _reader(units.FRACTION)]
-Speed = Annotated[float, _reader(units.SPEED), _within(1e6, "m/s")]
-Resistance = Annotated[float, _reader(units.RESISTANCE), _POSITIVE, _within(1e40, "Pa s/m^3")]
+Angle = Annotated[float, units.ANGLE, _reader(units.ANGLE)]
+AngularVelocity = Annotated[
+    float, units.ANGULAR_VELOCITY, _reader(units.ANGULAR_VELOCITY), _within(1e9, "rad/s")
+]
+Acceleration = Annotated[
+    float, units.ACCELERATION, _reader(units.ACCELERATION), _POSITIVE, _within(1e9, "m/s^2")
+]
+Frequency = Annotated[
+    float, units.FREQUENCY, _reader(units.FREQUENCY), _POSITIVE, _within(1e9, "Hz")
+]
+Consistency = Annotated[
+    float, units.CONSISTENCY, _reader(units.CONSISTENCY), _POSITIVE, _within(1e15, "Pa s^n")
+]
+ViscosityOrZero = Annotated[
+    float, units.VISCOSITY, _reader(units.VISCOSITY), AfterValidator(_not_negative)
+]
+Number = Annotated[float, units.FRACTION, _reader(units.FRACTION)]
+Speed = Annotated[float, units.SPEED, _reader(units.SPEED), _within(1e6, "m/s")]
+Resistance = Annotated[
+    float, units.RESISTANCE, _reader(units.RESISTANCE), _POSITIVE, _within(1e40, "Pa s/m^3")
+]
 Compliance = Annotated[
-    float, _reader(units.COMPLIANCE), AfterValidator(_not_negative), _within(1e3, "m^3/Pa")
+    float,
+    units.COMPLIANCE,
+    _reader(units.COMPLIANCE),
+    AfterValidator(_not_negative),
+    _within(1e3, "m^3/Pa"),
 ]
-Volume = Annotated[float, _reader(units.VOLUME), _POSITIVE, _within(1e9, "m^3")]
-Modulus = Annotated[float, _reader(units.PRESSURE), _POSITIVE, _within(1e13, "Pa")]
-Viscosity = Annotated[float, _reader(units.VISCOSITY), _POSITIVE, _within(1e15, "Pa s")]
-Density = Annotated[float, _reader(units.DENSITY), _POSITIVE, _within(1e6, "kg/m^3")]
-Temperature = Annotated[float, _reader(units.TEMPERATURE), _POSITIVE]
-Conductivity = Annotated[float, _reader(units.CONDUCTIVITY), _POSITIVE, _within(1e5, "W/(m K)")]
-HeatCapacity = Annotated[float, _reader(units.HEAT_CAPACITY), _POSITIVE, _within(1e6, "J/(kg K)")]
-Duration = Annotated[float, _reader(units.TIME), _POSITIVE]
-Memory = Annotated[float, _reader(units.MEMORY), _POSITIVE]
-Fraction = Annotated[float, _reader(units.FRACTION), AfterValidator(_not_negative)]
+Volume = Annotated[float, units.VOLUME, _reader(units.VOLUME), _POSITIVE, _within(1e9, "m^3")]
+Modulus = Annotated[float, units.PRESSURE, _reader(units.PRESSURE), _POSITIVE, _within(1e13, "Pa")]
+Viscosity = Annotated[
+    float, units.VISCOSITY, _reader(units.VISCOSITY), _POSITIVE, _within(1e15, "Pa s")
+]
+Density = Annotated[float, units.DENSITY, _reader(units.DENSITY), _POSITIVE, _within(1e6, "kg/m^3")]
+Temperature = Annotated[float, units.TEMPERATURE, _reader(units.TEMPERATURE), _POSITIVE]
+Conductivity = Annotated[
+    float, units.CONDUCTIVITY, _reader(units.CONDUCTIVITY), _POSITIVE, _within(1e5, "W/(m K)")
+]
+HeatCapacity = Annotated[
+    float, units.HEAT_CAPACITY, _reader(units.HEAT_CAPACITY), _POSITIVE, _within(1e6, "J/(kg K)")
+]
+Duration = Annotated[float, units.TIME, _reader(units.TIME), _POSITIVE]
+Memory = Annotated[float, units.MEMORY, _reader(units.MEMORY), _POSITIVE]
+Fraction = Annotated[float, units.FRACTION, _reader(units.FRACTION), AfterValidator(_not_negative)]

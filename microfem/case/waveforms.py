@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
@@ -47,7 +47,7 @@ class Sinusoid(Table):
 class Tabulated(Table):
     """Straight between its points. Beyond them it holds its value, unless it repeats."""
 
-    times: tuple[float, ...]
+    times: Annotated[tuple[float, ...], units.TIME]
     values: tuple[Any, ...]
     repeat: bool = False
 

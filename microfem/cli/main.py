@@ -17,6 +17,12 @@ from microfem.parallel import launcher_rank, world
 from microfem.version import __version__
 
 DONE, FAILED, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 1, 2, 3, 130
+FLUID_OPTIONS = {
+    "temperature": "25C",
+    "mass_fraction": "60%%",
+    "viscosity": "50cP",
+    "density": "970kg/m^3",
+}
 
 _STATUSES = """exit status: 0 done; 1 a solve failed; 2 bad input; 3 results written, but the
 tolerance was not reached or some points of a study failed"""
@@ -40,15 +46,20 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "solve a case or a study, alone or under mpirun", _STATUSES)
     run.add_argument("case", type=Path, metavar="CASE.toml")
     run.add_argument("--out", type=Path, metavar="DIR", help="default: results/<case name>")
-    run.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="override a key of the case, as in geometry.depth=30um; may be repeated",
-    )
-    run.add_argument("--no-report", action="store_true", help="write no report")
+    run.add_argument("--no-report", dest="report", action="store_false", help="skip report.html")
     _add_study_options(run)
+    view = command("view", "open results in a PyVista window, or write a screenshot")
+    _add_view_options(view)
+    scale = command("scale", "write the similar case at another size, or in another fluid")
+    _add_scale_options(scale)
+    for each in (run, scale):
+        each.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override a key of the case, as in geometry.depth=30um; may be repeated",
+        )
     new = command("new", "print a commented case file")
     new.add_argument(
         "kind",
@@ -62,7 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     verify.add_argument("--all", action="store_true", help="add the slow cases")
     verify.add_argument("--only", metavar="TEXT", help="just the cases with this in their name")
     doctor = command("doctor", "check the installation, and say what to fix")
-    for each in (parser, run, new, inspect, verify, doctor):
+    for each in (parser, run, view, scale, new, inspect, verify, doctor):
         default = False if each is parser else argparse.SUPPRESS
         each.add_argument(
             "--verbose", action="store_true", default=default, help="show progress and tracebacks"
@@ -76,6 +87,24 @@ def _add_study_options(run: argparse.ArgumentParser) -> None:
     add("--ranks-per-case", type=int, default=1, metavar="K", help="under mpirun; default: 1")
     add("--fields", action="store_true", help="save each point's files for ParaView")
     add("--retry", action="store_true", help="solve again the saved points that are not ok")
+
+
+def _add_view_options(view: argparse.ArgumentParser) -> None:
+    add = view.add_argument
+    add("folder", type=Path, metavar="DIR", help="of results")
+    add("--show", choices=("speed", "pressure", "shear"), default="speed")
+    purpose = "write a picture, as it does without a display; default: DIR/view.png"
+    add("--screenshot", type=Path, nargs="?", const=True, metavar="FILE.png", help=purpose)
+
+
+def _add_scale_options(scale: argparse.ArgumentParser) -> None:
+    add = scale.add_argument
+    add("case", type=Path, metavar="CASE.toml")
+    add("--factor", type=float, default=1, metavar="F", help="on every length; default: 1")
+    add("--fluid", metavar="NAME", help="default: the case's own")
+    for key, example in FLUID_OPTIONS.items():
+        add(f"--{key.replace('_', '-')}", metavar="VALUE", help=f"of the fluid, as in {example}")
+    add("--out", type=Path, metavar="FILE.toml", help="default: print it")
 
 
 def _add_inspect_options(inspect: argparse.ArgumentParser) -> None:

@@ -1,6 +1,7 @@
 """`microfem run`."""
 
 import argparse
+import logging
 import signal
 import sys
 from pathlib import Path
@@ -9,10 +10,13 @@ from microfem.case.loading import Settings, Source, parse_setting
 from microfem.cli.main import DONE, INCOMPLETE
 from microfem.cli.progress import Progress
 from microfem.output.folder import check_unused, check_writable, default_folder
+from microfem.output.pictured import REPORT
 from microfem.parallel import on_root, world
 
 
 def command(arguments: argparse.Namespace) -> int:
+    # Matplotlib would tell of its caches.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     overrides = dict(parse_setting(setting) for setting in arguments.set)
     source = on_root(world(), lambda: Source.read(arguments.case, overrides))
     folder = arguments.out or default_folder(arguments.case)
@@ -20,13 +24,16 @@ def command(arguments: argparse.Namespace) -> int:
         if source.studies:
             text, converged = _study(arguments, overrides, folder, progress)
         else:
-            text, converged = _case(source, folder, progress)
+            text, converged = _case(arguments, source, folder, progress)
+    text += f"\nReport: {folder / REPORT}" * arguments.report
     unicode = (sys.stdout.encoding or "").lower().startswith("utf")
     print(text if unicode else text.replace("±", "+/-"))
     return DONE if converged else INCOMPLETE
 
 
-def _case(source: Source, folder: Path, progress: Progress) -> tuple[str, bool]:
+def _case(
+    arguments: argparse.Namespace, source: Source, folder: Path, progress: Progress
+) -> tuple[str, bool]:
     comm = world()
     case = on_root(comm, source.case)
 
@@ -36,7 +43,8 @@ def _case(source: Source, folder: Path, progress: Progress) -> tuple[str, bool]:
     on_root(comm, lambda: check_unused(folder))
     result = solve(case, comm=comm, progress=progress.show)
     on_root(comm, lambda: check_unused(folder))
-    text = f"{result}\nResults: {result.save(folder)}"
+    index = result.save(folder, report=arguments.report, title=arguments.case.stem)
+    text = f"{result}\nResults: {index}"
     if result.files.fields:
         text += f". For ParaView: {folder / result.files.fields}"
     return text, result.converged
@@ -49,7 +57,8 @@ def _study(
 
     # This is how a batch system or Docker asks a job to end.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    options = {key: vars(arguments)[key] for key in ("jobs", "ranks_per_case", "fields", "retry")}
+    keys = ("jobs", "ranks_per_case", "fields", "retry", "report")
+    options = {key: vars(arguments)[key] for key in keys}
     try:
         study = run_study(arguments.case, folder, overrides, progress=progress.show, **options)
     except KeyboardInterrupt:

@@ -8,8 +8,10 @@ from operator import attrgetter
 import numpy as np
 
 from microfem.arrays import Floats, Ints, Points
+from microfem.case.case import Case
 from microfem.case.display import length_text, point_text
-from microfem.case.networks import Network
+from microfem.case.networks import Link, Network
+from microfem.case.shapes import Channel
 from microfem.errors import InputError
 
 
@@ -173,3 +175,17 @@ class Graph:
             f"{length_text(self.radii[vertex])} at {point_text(lines.vertices[vertex])}. "
             "Lessen bend_radius, or lengthen the channel."
         )
+
+
+def network_of(case: Case) -> Network:
+    """A `channel` is a network of one."""
+    if network := case.network:
+        return network
+    shape = case.geometry
+    assert isinstance(shape, Channel)
+    keys = {key: value for key, value in shape if key in Link.model_fields and key != "depth"}
+    link = Link(**{"from": "inlet", "to": "outlet", "name": "channel"}, **keys)
+    depth = float("inf") if case.is_plane else shape.depth
+    return Network(
+        nodes={"inlet": (0, 0), "outlet": (shape.length, 0)}, channels=(link,), depth=depth
+    )

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from microfem.arrays import Floats, Ints, determinant
+from microfem.arrays import Floats, Ints, Mask, determinant
 from microfem.geometry.chip import Box
 from microfem.mesh.clipping import clip
 from microfem.mesh.curved import CurvedMesh, batches
 from microfem.models.flow import Flow
 from microfem.models.space import Sites
-from microfem.simplices.piecewise import barycentric, lattice, quadrature
+from microfem.simplices.piecewise import Piecewise, barycentric, quadrature
+from microfem.simplices.tiling import tiles
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class PlanSamples:
     weights: Floats
     mean_velocity: Floats
     floor_shear: Floats
+    kept: Mask | None = None
+    """In a volume: which of the plan's points have fluid above them."""
 
     def mean(self, values: Floats) -> float:
         return float(self.weights @ values / self.weights.sum())
@@ -36,13 +39,11 @@ def over(flow: Flow, probe: str) -> PlanSamples:
         flat = CurvedMesh.of(solid.sweep.base, solid.flat, 2) if solid else space.mesh
         # Each point of a volume's plan stands for a column of points that must be located.
         order = 1 if solid else flat.degree
-        space.memo[probe] = flat, *_tile(flat, space.body.chip.probes[probe], order)
-    flat, cells, points, weights = space.memo[probe]
+        space.memo[probe] = flat, order, *_tile(flat, space.body.chip.probes[probe], order)
+    flat, _, cells, points, weights = space.memo[probe]
     if space.solid:
         return _through_volume(flow, flat.geometry.values(points, cells).reshape(-1, 2), weights)
-    s, ds = space.view.layers(2)
-    mean = np.tensordot(ds / ds.sum(), space.view.shapes(s)[:, :2], 1) * flow.drives.scales.speed
-    field, parts = flow.velocity.combined(mean), []
+    field, parts = depth_average(flow), []
     for batch in batches(len(cells)):
         floor = flow.samples(Sites(cells[batch], points[batch], -np.ones(1), 0, -np.eye(3)[2]))
         parts.append((field.values(points[batch], cells[batch]).reshape(-1, 2), floor.wall_shear))
@@ -50,9 +51,32 @@ def over(flow: Flow, probe: str) -> PlanSamples:
     return PlanSamples(weights, velocity, shear)
 
 
+def depth_average(flow: Flow) -> Piecewise:
+    """The velocity's x and y, in SI units."""
+    view = flow.space.view
+    s, ds = view.layers(2)
+    mean = np.tensordot(ds / ds.sum(), view.shapes(s)[:, :2], 1)
+    return flow.velocity.combined(mean * flow.drives.scales.speed)
+
+
+def patches(flow: Flow, probe: str, samples: PlanSamples, most: int) -> tuple[Floats, Ints, bool]:
+    """The samples' places in metres, triangles among them, and whether those use every node."""
+    flat, order, cells, points, _ = flow.space.memo[probe]
+    body, (nodes, pattern) = flow.space.body, tiles(2, 2 * order)
+    places = body.origin[:2] + body.length * flat.geometry.values(points, cells).reshape(-1, 2)
+    is_fine = len(cells) * len(pattern) <= most
+    # A Lagrange element's first nodes are its corners.
+    pattern = pattern if is_fine else np.array([[0, 1, 2]])
+    firsts = np.arange(1, len(cells) + 1) * points.shape[1] - len(nodes)
+    triangles = (firsts[:, None, None] + pattern).reshape(-1, 3)
+    if (kept := samples.kept) is None:
+        return places, triangles, is_fine
+    return places[kept], (np.cumsum(kept) - 1)[triangles[kept[triangles].all(axis=1)]], is_fine
+
+
 def _tile(mesh: CurvedMesh, box: Box, order: int) -> tuple[Ints, Floats, Floats]:
     cells, triangles = clip(mesh, box)
-    (points, weights), extremes = quadrature(max(2 * order + 2, 5), 2), lattice(2 * order, 2)
+    (points, weights), extremes = quadrature(max(2 * order + 2, 5), 2), tiles(2, 2 * order)[0]
     local = barycentric(np.concatenate([points, extremes])) @ triangles
     shares = determinant(triangles[:, 1:] - triangles[:, :1])[:, None]
     areas = abs(shares * determinant(mesh.geometry.derivatives(local, cells)))
@@ -74,4 +98,5 @@ def _through_volume(flow: Flow, xy: Floats, weights: Floats) -> PlanSamples:
     kept, sites = space.at(space.metres(floors, np.zeros(1)))
     shear = np.concatenate([flow.samples(part).wall_shear for part in sites.split(-np.eye(3)[2])])
     sums = dz @ velocity.reshape(len(xy), -1, 3)[kept, :, :2]
-    return PlanSamples(weights[kept], sums / np.maximum(wetted[kept] @ dz, 1e-300)[:, None], shear)
+    means = sums / np.maximum(wetted[kept] @ dz, 1e-300)[:, None]
+    return PlanSamples(weights[kept], means, shear, kept)

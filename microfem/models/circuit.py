@@ -15,10 +15,8 @@ import numpy as np
 from microfem.arrays import Floats, Ints, Mask
 from microfem.case.case import Case
 from microfem.case.fluid import ATMOSPHERE, Properties
-from microfem.case.networks import Link, Network
-from microfem.case.shapes import Channel
 from microfem.errors import InputError
-from microfem.geometry.graph import Graph
+from microfem.geometry.graph import Graph, network_of
 from microfem.geometry.names import check_node_names
 from microfem.geometry.pieces import check_references
 from microfem.models.pipes import NUMBERS, Pipes, Sections
@@ -70,7 +68,7 @@ class Circuit:
 
     @classmethod
     def of(cls, case: Case, sections: Sections) -> Self:
-        network, fluid = _network(case), case.fluid.properties
+        network, fluid = network_of(case), case.fluid.properties
         check_node_names(case, network.nodes, stores=bool(case.time))
         graph, tubing = Graph(network, case.ports), Tubing.of(case, fluid, sections)
         numbers = {key: graph.column(key, getattr(network, key, None)) for key in NUMBERS}
@@ -222,20 +220,6 @@ class Circuit:
             nodes = self.graph.network.nodes.values()
             values[: len(nodes)] = [getattr(node, key) or 0 for node in nodes]
         return values
-
-
-def _network(case: Case) -> Network:
-    """A `channel` is a network of one."""
-    if network := case.network:
-        return network
-    shape = case.geometry
-    assert isinstance(shape, Channel)
-    keys = {key: value for key, value in shape if key in Link.model_fields and key != "depth"}
-    link = Link(**{"from": "inlet", "to": "outlet", "name": "channel"}, **keys)
-    depth = float("inf") if case.is_plane else shape.depth
-    return Network(
-        nodes={"inlet": (0, 0), "outlet": (shape.length, 0)}, channels=(link,), depth=depth
-    )
 
 
 def _heads(case: Case, graph: Graph, fluid: Properties) -> Floats:

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import permutations
+from functools import cache, partial
 from typing import Any, Self
 
-import basix
 import numpy as np
 
 from microfem.arrays import Floats, Ints, determinant
@@ -16,41 +15,21 @@ from microfem.models.space import Sites
 from microfem.models.views import Axisymmetric, Layered
 from microfem.output import vtu
 from microfem.output.folder import Writer
-from microfem.output.result import Files, text_writer
+from microfem.output.maps.sampling import maps_of
+from microfem.output.result import MAPS, Files, text_writer
 from microfem.output.vtu import Grid
-from microfem.simplices.piecewise import SIMPLICES
+from microfem.simplices.tiling import tiles
 
 MOST_CELLS = 400_000
 """Above this, a file gives up detail to stay quick to open."""
 
-# By dimension: the edges that VTK puts a node on, and the order that turns a cell inside out.
-_EDGES = {
-    1: [(0, 1)],
-    2: [(0, 1), (1, 2), (2, 0)],
-    3: [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)],
-}
 _TURNED_OVER = {2: [0, 2, 1, 5, 4, 3], 3: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
+"""By dimension: the order that turns a cell inside out."""
 _REVERSED = {
     vtu.QUADRATIC_TRIANGLE: _TURNED_OVER[2],
     vtu.BIQUADRATIC_QUAD: [0, 3, 2, 1, 7, 6, 5, 4, 8],
 }
 _QUADRATIC = {1: vtu.QUADRATIC_EDGE, 2: vtu.QUADRATIC_TRIANGLE, 3: vtu.QUADRATIC_TETRAHEDRON}
-
-
-def _tiles(dim: int, splits: int) -> tuple[Floats, Ints]:
-    """The nodes of quadratic cells that tile a reference cell, and each tile's among them."""
-    # A cube's simplices are the paths along its edges. Those with x >= y >= z tile a simplex.
-    paths = [
-        np.cumsum(np.eye(dim + 1, dim, -1)[:, order], axis=0) for order in permutations(range(dim))
-    ]
-    cubes = np.indices([splits] * dim).reshape(dim, -1).T
-    tiles = -np.diff((cubes[:, None, None] + paths).reshape(-1, dim + 1, dim), append=0) / splits
-    tiles = tiles[(tiles >= 0).all(axis=(1, 2))]
-    variant = basix.LagrangeVariant.equispaced
-    element = basix.create_element(basix.ElementFamily.P, SIMPLICES[dim], 2 * splits, variant)
-    wanted = np.concatenate([tiles, tiles[:, _EDGES[dim]].mean(axis=2)], axis=1)
-    nodes = np.asarray(element.points)
-    return nodes, abs(wanted[:, :, None] - nodes).sum(axis=3).argmin(axis=2)
 
 
 @dataclass(frozen=True)
@@ -76,10 +55,10 @@ class _Sampling:
         # A volume's cells are coarse, and of high degree.
         splits = max(min(int(room), 2 if mesh.dim == 2 else 5), 1)
         layers = min(max(most_cells // len(mesh.cells), 4), layers)
-        reference, pattern = _tiles(mesh.dim, splits)
-        numbers, tiles = mesh.node_numbers(2 * splits), reference[pattern[:, : mesh.dim + 1]]
-        jacobians = mesh.geometry.derivatives(tiles.mean(axis=1))
-        backward = determinant(jacobians) * determinant(tiles[:, 1:] - tiles[:, :1]) < 0
+        reference, pattern = tiles(mesh.dim, splits, quadratic=True)
+        numbers, corners = mesh.node_numbers(2 * splits), reference[pattern[:, : mesh.dim + 1]]
+        jacobians = mesh.geometry.derivatives(corners.mean(axis=1))
+        backward = determinant(jacobians) * determinant(corners[:, 1:] - corners[:, :1]) < 0
         cells = numbers[:, pattern]
         cells[backward] = cells[backward][:, _TURNED_OVER[mesh.dim]]
         s = np.linspace(-1, 1, 2 * layers + 1) if layers else np.zeros(1)
@@ -97,7 +76,8 @@ def field_files(flow: Flow, frames: Sequence[tuple[float, Flow]]) -> Files:
         writers |= {n: grid(fluid_grid, each, MOST_CELLS // 10) for n, (_, each) in named.items()}
         names |= {"animation": "fields.pvd", "frames": list(named)}
         writers["fields.pvd"] = text_writer(vtu.collection, {n: t for n, (t, _) in named.items()})
-    return Files(names, writers)
+    maps = cache(partial(maps_of, flow))
+    return Files(names | {"maps": MAPS}, writers | {MAPS: lambda file: maps().write(file)}, maps)
 
 
 def fluid_grid(flow: Flow, most_cells: int = MOST_CELLS) -> Grid:
@@ -168,7 +148,7 @@ def _cap(flow: Flow, plan: _Sampling, name: str) -> _Patch:
 def _side(flow: Flow, plan: _Sampling, name: str) -> _Patch:
     space, count = flow.space, len(plan.s)
     facets = np.flatnonzero(space.mesh.facets_of(name))
-    t, pattern = _tiles(space.mesh.dim - 1, plan.splits)
+    t, pattern = tiles(space.mesh.dim - 1, plan.splits, quadratic=True)
     parts = [
         _surface_values(flow, space.on_facets(facets[b], t, plan.s)) for b in batches(len(facets))
     ]

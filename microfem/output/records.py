@@ -61,12 +61,25 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def is_quantity(value: Any) -> bool:
+    """In JSON. A group of parts may happen to have the same three names."""
+    is_shaped = isinstance(value, dict) and value.keys() == {"value", "error", "unit"}
+    return is_shaped and isinstance(value["unit"], str) and isinstance(value["value"], int | float)
+
+
+def column(group: Record, key: str, names: Sequence[str]) -> Floats:
+    """One quantity of each named part. What is undefined is NaN."""
+    if isinstance(rows := group._entries, Rows):
+        return rows.quantities[key][0]
+    return np.array([(each := group[n][key]) and each.value for n in names], dtype=float)
+
+
 def quantities(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Estimate]]:
     """Each computed quantity of a result, or of its JSON, by its dotted key."""
     for key, value in tree.items():
         if isinstance(value, Estimate):
             yield prefix + key, value
-        elif isinstance(value, dict) and isinstance(value.get("unit"), str) and "value" in value:
+        elif is_quantity(value):
             yield prefix + key, Estimate(**value)
         elif isinstance(value, Mapping) and (prefix or key != "case"):
             yield from quantities(value, f"{prefix}{key}.")

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from microfem.arrays import Floats
 from microfem.metrics.readings import Estimate, with_error
 from microfem.metrics.spread import Spread
 from microfem.output.folder import replace_results
+from microfem.output.pictured import REPORT, Pictured
 from microfem.output.records import quantities
 from microfem.output.result import FORMAT, text_writer
 from microfem.output.tables import as_csv
 from microfem.version import __version__
+
+if TYPE_CHECKING:
+    from microfem.output.report.page import Page
 
 OK, INVALID = "ok", "invalid: "
 MOST_IN_GROUP = 1000
@@ -80,7 +84,7 @@ def columns(rows: Sequence[Row]) -> dict[tuple[str, str], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
-class StudyResult:
+class StudyResult(Pictured):
     """A sweep or a scatter study, in SI units."""
 
     kind: str
@@ -91,11 +95,18 @@ class StudyResult:
     cost: Mapping[str, float]
     scatter: Mapping[str, Spread] | None = field(repr=False)
     """By the result's dotted key."""
+    source: str = field(default="", repr=False)
+    """The study's file, with any overrides."""
 
     def __str__(self) -> str:
         from microfem.output.study_summary import study_summary
 
         return study_summary(self)
+
+    def _page(self) -> "Page":
+        from microfem.output.report.study_page import study_page
+
+        return study_page(self)
 
     @property
     def converged(self) -> bool:
@@ -142,11 +153,13 @@ class StudyResult:
             )
         return found
 
-    def save(self) -> None:
+    def save(self, *, report: bool = True, title: str | None = None) -> None:
         writers = {"results.csv": text_writer(as_csv, self.table)}
+        if report:
+            writers[REPORT] = self._report_writer(self.folder, title)
         if self.scatter is not None:
             writers["scatter.csv"] = text_writer(as_csv, self._scatter_table(self.scatter))
-        replace_results(self.folder, writers | {"results.json": text_writer(self._json)})
+        replace_results(self.folder, writers | {"results.json": text_writer(self._json, report)})
 
     def _scatter_table(self, spreads: Mapping[str, Spread]) -> dict[str, Any]:
         def pair(name: str, found: Sequence[Estimate | None]) -> dict[str, Any]:
@@ -163,13 +176,14 @@ class StudyResult:
             table |= pair(f"share of {key}", [spread.shares[key] for spread in each])
         return table
 
-    def _json(self) -> bytes:
+    def _json(self, report: bool) -> bytes:
         spreads = {key: asdict(s) | {"cause": s.cause} for key, s in (self.scatter or {}).items()}
         record = {
             "format": FORMAT,
             "version": __version__,
             "study": self.kind,
             "inputs": self.units,
+            "source": self.source,
             "converged": self.converged,
             "warnings": self.warnings,
             "points": {
@@ -182,7 +196,7 @@ class StudyResult:
             "files": {
                 "table": "results.csv",
                 "scatter": None if self.scatter is None else "scatter.csv",
-                "report": None,
+                "report": REPORT if report else None,
             },
         }
         return f"{json.dumps(record, indent=2, allow_nan=False)}\n".encode()

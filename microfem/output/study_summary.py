@@ -1,10 +1,11 @@
 """A few lines on a study, in lab units."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from microfem.case.display import lab_text
+from microfem.case.sweeps import LABEL
 from microfem.metrics.readings import Estimate
 from microfem.metrics.spread import Spread
 from microfem.output.summary import show
@@ -14,7 +15,7 @@ from microfem.physics.ducts import LAMINAR_LIMIT
 if TYPE_CHECKING:
     from microfem.output.study import Row, StudyResult
 
-_MOST_ROWS, _MOST_FAULTS, _MOST_RESULTS = 24, 5, 4
+_MOST_ROWS, _MOST_FAULTS, _MOST_RESULTS = 24, 5, 3
 _HEADLINES = re.compile(
     r"target|flow_rate|pressure_drop|resistance|outlet_cv|friction_reynolds"
     r"|probes\..*\.(speed_cv|mean_speed|floor_shear)"
@@ -23,31 +24,39 @@ _LESSER = ("flow_rate", "mean_speed", "floor_shear")
 
 
 def study_summary(study: "StudyResult") -> str:
-    rows = study.rows
-    faulty = [row for row in rows if not row.outcome.is_ok]
-    reused = sum(row.is_reused for row in rows)
     body = _sweep(study) if study.scatter is None else _scatter(study, study.scatter)
-    ending = (
-        f"{len(rows) - len(faulty):,} of {len(rows):,} points are ok"
+    warnings = [f"Warning: {warning}" for warning in study.warnings]
+    return "\n".join(
+        [study_heading(study), "", *body, "", ending(study), *faults(study), *warnings]
+    )
+
+
+def study_heading(study: "StudyResult") -> str:
+    return f"{study.kind.capitalize()} of {', '.join(study.units)}"
+
+
+def ending(study: "StudyResult") -> str:
+    rows, reused = study.rows, sum(row.is_reused for row in study.rows)
+    return (
+        f"{sum(row.outcome.is_ok for row in rows):,} of {len(rows):,} points are ok"
         f"{f', {reused:,} reused from an earlier run' * bool(reused)}; "
         f"{study.cost['seconds']:.1f} s."
     )
-    faults = [
-        f"At {_place(row.inputs, study.units)}: {row.outcome.status}"
-        for row in faulty[:_MOST_FAULTS]
-    ]
+
+
+def faults(study: "StudyResult") -> Iterator[str]:
+    faulty = [row for row in study.rows if not row.outcome.is_ok]
+    for row in faulty[:_MOST_FAULTS]:
+        yield f"At {place_text(row.inputs, study.units)}: {row.outcome.status}"
     if len(faulty) > _MOST_FAULTS:
-        faults.append(f"The table's status column gives the other {len(faulty) - _MOST_FAULTS:,}.")
-    warnings = [f"Warning: {warning}" for warning in study.warnings]
-    heading = f"{study.kind.capitalize()} of {', '.join(study.units)}"
-    return "\n".join([heading, "", *body, "", ending, *faults, *warnings])
+        yield f"The table's status column gives the other {len(faulty) - _MOST_FAULTS:,}."
 
 
 def _sweep(study: "StudyResult") -> Iterator[str]:
-    rows, keys = study.rows[:_MOST_ROWS], _headlines(study.rows)
+    rows, keys = study.rows[:_MOST_ROWS], headlines(study.rows, _MOST_RESULTS)
     cells = [[*study.units, *keys, ""]]
     for row in rows:
-        inputs = [_input(row.inputs[key], unit) for key, unit in study.units.items()]
+        inputs = [input_text(row.inputs[key], unit) for key, unit in study.units.items()]
         found = [_shown(key, row.outcome.results.get(key)) for key in keys]
         status = "" if row.outcome.is_ok else row.outcome.status.partition(":")[0]
         cells.append([*inputs, *found, status])
@@ -56,8 +65,8 @@ def _sweep(study: "StudyResult") -> Iterator[str]:
         yield f"  and {len(study.rows) - len(rows):,} more"
 
 
-def _headlines(rows: Sequence["Row"]) -> list[str]:
-    """The main results, and of those first the ones that change."""
+def headlines(rows: Sequence["Row"], most: int, *, varied: bool = False) -> list[str]:
+    """The main results, and of those first the ones that change; with `varied`, only those."""
     keys = {key: None for row in rows for key in row.outcome.results if _HEADLINES.fullmatch(key)}
 
     if "friction_reynolds" in keys and is_beyond_laminar(rows):
@@ -70,7 +79,8 @@ def _headlines(rows: Sequence["Row"]) -> list[str]:
         is_fixed = max(values) - min(values) <= (found[0].error or 1e-9 * abs(values[0]))
         return key != "target", is_fixed, key.endswith(_LESSER)
 
-    return sorted(keys, key=rank)[: _MOST_RESULTS - 1]
+    ranked = sorted(keys, key=rank)[:most]
+    return [key for key in ranked if not (varied and rank(key)[1])] or ranked[:1]
 
 
 def is_beyond_laminar(rows: Sequence["Row"]) -> bool:
@@ -78,10 +88,14 @@ def is_beyond_laminar(rows: Sequence["Row"]) -> bool:
     return any(each and round(each.value) > LAMINAR_LIMIT for each in found)
 
 
+def spreading(spreads: Mapping[str, Spread]) -> list[str]:
+    """The main results that spread by more than their errors."""
+    return [key for key, spread in spreads.items() if spread.cause and _HEADLINES.fullmatch(key)]
+
+
 def _scatter(study: "StudyResult", spreads: Mapping[str, Spread]) -> Iterator[str]:
     cells = []
-    varied = [key for key, spread in spreads.items() if spread.cause and _HEADLINES.fullmatch(key)]
-    for key in varied[:_MOST_ROWS]:
+    for key in spreading(spreads)[:_MOST_ROWS]:
         spread = spreads[key]
         cause = spread.cause or ""
         cells += [
@@ -89,8 +103,8 @@ def _scatter(study: "StudyResult", spreads: Mapping[str, Spread]) -> Iterator[st
             ["  nominal", _shown(key, spread.nominal), ""],
             ["  mean", _shown(key, spread.mean), ""],
             ["  standard deviation", _shown(key, spread.deviation), ""],
-            ["  lowest", _shown(key, spread.minimum), _place(spread.minimum_at, study.units)],
-            ["  highest", _shown(key, spread.maximum), _place(spread.maximum_at, study.units)],
+            ["  lowest", _shown(key, spread.minimum), place_text(spread.minimum_at, study.units)],
+            ["  highest", _shown(key, spread.maximum), place_text(spread.maximum_at, study.units)],
             ["  main cause", show(spread.shares[cause], "%", 0.01), cause],
         ]
     yield from _aligned(cells) if cells else ["  No main result spreads by more than its error."]
@@ -102,15 +116,20 @@ def _shown(key: str, found: Estimate | None) -> str:
     return show(found, "%", 0.01) if key.endswith("_cv") else show(found)
 
 
-def _input(value: Any, unit: str | None) -> str:
+def input_text(value: Any, unit: str | None, typeset: Callable[[str], str] = str) -> str:
     if unit and isinstance(value, float):
-        return lab_text(value, unit)
+        return typeset(lab_text(value, unit))
     text = " ".join(as_text(value).split())
     return text if len(text) <= 40 else f"{text[:37]}..."
 
 
-def _place(inputs: Mapping[str, Any], units: Mapping[str, str | None]) -> str:
-    parts = [f"{key} = {_input(value, units[key])}" for key, value in inputs.items()]
+def place_text(
+    inputs: Mapping[str, Any], units: Mapping[str, str | None], typeset: Callable[[str], str] = str
+) -> str:
+    if inputs.get(LABEL):
+        return input_text(inputs[LABEL], None)
+    inputs = {key: value for key, value in inputs.items() if value not in (None, "")}
+    parts = [f"{key} = {input_text(value, units[key], typeset)}" for key, value in inputs.items()]
     return ", ".join(parts[:4]) + ", ..." * (len(parts) > 4)
 
 

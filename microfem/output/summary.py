@@ -59,21 +59,21 @@ def show(estimate: Estimate | None, unit: str | None = None, size: float = 1) ->
     return f"{rounded(estimate.value / size, error)} {unit}".rstrip()
 
 
-def _cleaned(estimate: Estimate | None, scale: float) -> Estimate | None:
+def cleaned(estimate: Estimate | None, scale: float) -> Estimate | None:
     """Round-off about zero is shown as zero."""
     if estimate and abs(estimate.value) <= (estimate.error or 0) <= 1e-7 * abs(scale):
         return Estimate(0.0, 0.0, estimate.unit)
     return estimate
 
 
-def summary_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+def overall_rows(result: Mapping[str, Any], *more: Any) -> list[tuple[str, str]]:
     """Labels and texts. An indented label belongs to the row above."""
-    parts = (_target, _overall, _entrance, _turbulence, _heating, _layout, _ports, _channels)
+    parts = (_target, _overall, _entrance, _turbulence, _heating, _layout, *more)
     return [row for part in (*parts, _chips, _walls, _probes, _time) for row in part(result)]
 
 
 def summary(result: Mapping[str, Any]) -> str:
-    rows = summary_rows(result)
+    rows = overall_rows(result, _ports, _channels)
     width = max(len(label) for label, _ in rows)
     table = [f"  {label:<{width}}  {text}".rstrip() for label, text in rows]
     warnings = [f"Warning: {warning}" for warning in result["warnings"]]
@@ -108,6 +108,8 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         key = "mean_speed" if result["mean_speed"] else "flow_rate"
         yield key.replace("_", " ").capitalize(), show(result[key])
         return
+    if not (drop.value or any(port.pressure.error != 0 for port in result["ports"].values())):
+        drop = replace(drop, error=0.0)
     yield "Flow rate", show(result["flow_rate"])
     yield "Pressure drop", f"{show(drop)} = {show(drop, 'mbar', _MBAR)}"
     if resistance and not (result["time"] or result["case"].is_stirred):
@@ -118,7 +120,7 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for label, key, unit, size in _OPTIONAL:
         found = result[key]
         if found and (key not in _UNLESS_ZERO or abs(found.value) > (found.error or 0)):
-            yield label, show(result[key], unit, size)
+            yield label, show(cleaned(found, 1) if key == "outlet_cv" else found, unit, size)
 
 
 def _entrance(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -150,15 +152,13 @@ def _ports(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     pressure = lab_unit(max((abs(ports[name].pressure.value) for name in ports), default=0), "Pa")
     for name in islice(ports, _MOST_ROWS):
         port, total = ports[name], result["flow_rate"]
-        flow = _cleaned(replace(port.flow_rate, value=abs(port.flow_rate.value)), total.value)
+        flow = cleaned(replace(port.flow_rate, value=abs(port.flow_rate.value)), total.value)
         assert flow
         rate = show(flow, *lab_unit(max(abs(total.value), flow.error or 0), total.unit))
         way = "out" if port.flow_rate.value < 0 else "in"
         width = f"{length_text(port.width.value)} wide; " if port.width else ""
         share = (
-            f" ({show(_cleaned(port.share, 1), '%', 0.01)})"
-            if len(ports) > 2 and port.share
-            else ""
+            f" ({show(cleaned(port.share, 1), '%', 0.01)})" if len(ports) > 2 and port.share else ""
         )
         yield f"Port {name}", f"{width}{rate} {way}{share}, at {show(port.pressure, *pressure)}"
         if "tubing" in port:
@@ -187,10 +187,10 @@ def _channels(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     unit = lab_unit(total.value, total.unit)
     for name in islice(channels, _MOST_ROWS):
         channel = channels[name]
-        rate = _cleaned(channel.flow_rate, total.value)
+        rate = cleaned(channel.flow_rate, total.value)
         text = show(rate, *unit)
         if circuit:
-            estimate = _cleaned(circuit.channels[name].flow_rate, total.value)
+            estimate = cleaned(circuit.channels[name].flow_rate, total.value)
             text += f"; as a circuit {show(estimate, *unit)}"
         if "pressure_drop" in channel and rate and rate.value:
             text += f", drop {show(channel.pressure_drop)}"
@@ -259,5 +259,6 @@ def method(result: Mapping[str, Any]) -> str:
     return (
         f"{'Within' if result['converged'] else 'NOT within'} the tolerance of {tolerance}. "
         f"Model {result['model']}, {'with a mixing length' if result['turbulence'] else terms}, "
-        f"{cost['unknowns']:,} unknowns, {cost['seconds']:.{1 if cost['seconds'] > 0.1 else 3}f} s."
+        f"{cost['unknowns']:,} unknown{'s' * (cost['unknowns'] != 1)}, "
+        f"{cost['seconds']:.{1 if cost['seconds'] > 0.1 else 3}f} s."
     )

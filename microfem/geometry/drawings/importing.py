@@ -44,13 +44,14 @@ def drawing_sketch(case: Case) -> Sketch:
         file.paths, cell=file.cell, strokes=bool(file.strokes), trust_units=not file.unit
     )
     unit = unit_length(file.unit) if file.unit else sheet.unit
-    cracks = Cracks(unit, file.gap / unit if file.gap and unit else None)
+    cracks = Cracks(unit, file.gap / unit / file.scale if file.gap and unit else None)
     cut = named_layers(sheet, file.subtract or (), "subtract")
     readings = [Reading.of(sheet, layers, cracks) for layers in _groups(file, sheet, cut)]
     readings = (with_chambers if isinstance(file.depth, dict) else with_frames)(readings)
     if (main := main_device(readings)) is None:
         raise _nothing_closed(file, sheet, readings, Scale(unit or 1e-6))
-    scale = Scale.of(file.unit, sheet.unit, float(widths(main)), float(sizes(main)))
+    own = Scale.of(file.unit, sheet.unit, float(widths(main)), float(sizes(main)))
+    scale = own.magnified(file.scale)
     if cut:
         check_readable(sheet, cut)
         cutter = Reading.of(sheet, cut, cracks)
@@ -81,7 +82,7 @@ def drawing_sketch(case: Case) -> Sketch:
     sketch = sketch_of(fluid, depths, scale, _on(drawn, findings.repairs))
     texts = sum(sheet.texts[layer] for layer in reading.layers)
     doubts = [
-        *scale.doubts(float(widths(drawn)), float(sizes(drawn)), given=bool(file.unit)),
+        *own.doubts(float(widths(drawn)), float(sizes(drawn)), given=bool(file.unit)),
         *sheet_doubts(file, sheet),
         *piece_doubts(pieces, chosen, findings, texts, scale),
     ]

@@ -40,6 +40,9 @@ class Scale:
             remedy += " Give the file's own unit there if that is right."
         raise InputError(f"geometry.unit: {fault} {remedy}")
 
+    def magnified(self, times: float) -> Self:
+        return type(self)(self.metres * times)
+
     @classmethod
     def likely(cls, width: float) -> Self:
         return cls(

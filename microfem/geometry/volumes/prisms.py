@@ -40,7 +40,9 @@ def prism_sketch(case: Case, file: File, shell: Shell, stated: float | None) -> 
         )
     if not is_chip(shell):
         return None
-    scale = Scale.of(file.unit, stated, float(widths(plan)), float(sizes(plan)))
+    scale = Scale.of(file.unit, stated, float(widths(plan)), float(sizes(plan))).magnified(
+        file.scale
+    )
     groups = matched(case, shell.borders, (FLOOR, LID))
     sides = {name: side_of(shell.borders[group], floor, lids) for name, group in groups.items()}
     spots = [

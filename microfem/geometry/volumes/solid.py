@@ -55,6 +55,7 @@ def solid_body(case: Case, cells: Cells, stated: float | None, read: float) -> S
     low, high = geometry.nodal.min(axis=(0, 1)), geometry.nodal.max(axis=(0, 1))
     width = float(4 * volumes.sum() / skin.areas.sum())
     scale = Scale.of(getattr(case.geometry, "unit", None), stated, width, math.dist(low, high))
+    scale = scale.magnified(getattr(case.geometry, "scale", 1))
     warnings = [*cells.notes, *_shape_warnings(case, cells, skin, float(volumes.sum()) * read**3)]
     names, tags = named_facets(case, skin, members, scale, warnings)
     ports = {name: tags == names.index(name) for name in case.ports}

@@ -12,6 +12,7 @@ from microfem.case.gauges import Gauge
 from microfem.case.loading import Settings, Source
 from microfem.case.quantities import locate
 from microfem.case.sweeps import LABEL, read_sweep, without_label
+from microfem.case.writing import as_toml
 from microfem.errors import InputError, OutputError
 from microfem.output.folder import check_writable, default_folder, sole_use
 from microfem.output.study import INVALID, Outcome, Row, StudyResult
@@ -19,6 +20,9 @@ from microfem.parallel import Comm, on_root, world
 from microfem.study.batch.crew import Crew
 from microfem.study.batch.points import Point, plan
 from microfem.study.batch.store import Store
+
+_MOST_LINES = 300
+"""Of the study's file, that its results keep."""
 
 
 def run_study(
@@ -30,6 +34,7 @@ def run_study(
     ranks_per_case: int = 1,
     fields: bool = False,
     retry: bool = False,
+    report: bool = True,
     comm: Comm | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> StudyResult:
@@ -51,7 +56,7 @@ def run_study(
     with ExitStack() as stack:
         run = _Run(crew, source, store, retry, progress or (lambda _: None), stack)
         result = run.sweep() if "sweep" in source.studies else run.scatter()
-        on_root(comm, result.save)
+        on_root(comm, lambda: result.save(report=report, title=Path(path).stem))
     return result
 
 
@@ -145,4 +150,6 @@ class _Run:
         seconds = on_root(comm, lambda: time.monotonic() - self.started)
         cost = {"seconds": seconds, "ranks": comm.size, "jobs": self.crew.jobs}
         units = {key: gauge.unit if gauge.dimension else None for key, gauge in gauges.items()}
-        return StudyResult(kind, self.store.folder, rows, units, cost, spreads)
+        lines = as_toml(self.source.tables | self.source.studies).splitlines()
+        text = "\n".join([*lines[:_MOST_LINES], *["..."] * (len(lines) > _MOST_LINES)])
+        return StudyResult(kind, self.store.folder, rows, units, cost, spreads, text)

@@ -21,7 +21,7 @@ class Store:
 
     def save(self, key: str, result: Result) -> None:
         """Collective."""
-        (result if self.fields else result.without_fields()).save(self._place(key))
+        (result if self.fields else result.without_fields()).save(self._place(key), report=False)
 
     def save_failure(self, key: str, status: str) -> None:
         """A result that is saved for the point already still counts."""

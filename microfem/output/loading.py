@@ -1,0 +1,158 @@
+"""Reading a results folder back, without solving."""
+
+import csv
+import io
+import json
+import os
+import shutil
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from pydantic import ValidationError
+
+from microfem.case.case import Case
+from microfem.case.text import read_text
+from microfem.errors import InputError
+from microfem.metrics.readings import Estimate, Table, estimate, split_header
+from microfem.metrics.spread import Spread
+from microfem.output.folder import Writer, listed
+from microfem.output.pictured import REPORT
+from microfem.output.records import is_quantity
+from microfem.output.result import FORMAT, MAPS, TABLES, Files, Result
+from microfem.output.study import Outcome, Row, StudyResult
+
+_FAULTS = (LookupError, TypeError, ValueError, AttributeError, csv.Error, ValidationError)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result | StudyResult:
+    """What `microfem run` or `save` wrote to a folder. It may be given its results.json too."""
+    index = Path(folder) if Path(folder).is_file() else Path(folder, "results.json")
+    if not index.exists():
+        raise InputError(f"{folder}: has no results.json. Give a folder that microfem run wrote.")
+    try:
+        saved = json.loads(_text(index), object_hook=_revived)
+        if saved["format"] > FORMAT:
+            raise InputError(f"{index}: is from microfem {saved['version']}. Upgrade to open it.")
+        return (_study if "study" in saved else _case)(index.parent.absolute(), saved)
+    except InputError:
+        raise
+    except _FAULTS as error:
+        raise InputError(
+            f"{index}: is not as microfem wrote it, or its table is not ({error!r:.120}). Give a "
+            "results folder, or run the case again."
+        ) from None
+
+
+def _text(path: Path) -> str:
+    return read_text(path, path.stat().st_size if path.exists() else 0)
+
+
+def _revived(record: dict[str, Any]) -> Any:
+    return Estimate(**record) if is_quantity(record) else record
+
+
+def _case(folder: Path, saved: dict[str, Any]) -> Result:
+    files = saved.pop("files")
+    # A results.json may come from anywhere, and must not name files outside its folder.
+    present = {n for n in listed(files) if Path(n).name == n and (folder / n).is_file()}
+    tables = {
+        key: t for key in TABLES if files.get(key) in present and (t := _table(folder / files[key]))
+    }
+    lines = {
+        k: t for k, n in files["profiles"].items() if n in present and (t := _table(folder / n))
+    }
+    names = {
+        key: name
+        for key, name in files.items()
+        if key not in (*TABLES, "profiles", "report") and name and {*listed({key: name})} <= present
+    }
+    writers = {name: _copier(folder / name) for name in listed(names)}
+
+    def maps() -> Any:
+        from microfem.output.maps.sheets import Maps
+
+        writers[MAPS](file := io.BytesIO())
+        file.seek(0)
+        return Maps.read(file)
+
+    saved["case"] = Case.model_validate(saved["case"])
+    result = Result(
+        saved, None, Files(names, writers, maps if MAPS in writers else None), lines, tables
+    )
+    return result.amended(files={**result.files, "report": REPORT if REPORT in present else None})
+
+
+def _copier(path: Path) -> Writer:
+    """Fields are read only when they are wanted, by when another run may have replaced them."""
+    seen = path.stat()
+
+    def copy(file: BinaryIO) -> None:
+        with suppress(FileNotFoundError), path.open("rb") as source:
+            now = os.fstat(source.fileno())
+            if (now.st_mtime_ns, now.st_size) == (seen.st_mtime_ns, seen.st_size):
+                return shutil.copyfileobj(source, file)
+        raise InputError(f"{path}: has changed since its results were loaded. Load them again.")
+
+    return copy
+
+
+def _columns(path: Path) -> dict[str, tuple[str, ...]]:
+    headers, *rows = filter(None, csv.reader(io.StringIO(_text(path))))
+    return dict(zip(headers, zip(*rows, strict=True), strict=True))
+
+
+def _numbers(cells: tuple[str, ...]) -> np.ndarray:
+    return np.array([float(cell or "nan") for cell in cells])
+
+
+def _table(path: Path) -> Table | None:
+    try:
+        return {header: _numbers(cells) for header, cells in _columns(path).items()}
+    except (*_FAULTS, InputError):
+        warnings.warn(f"{path} has been changed, and is left out.", stacklevel=4)
+        return None
+
+
+def _study(folder: Path, saved: Mapping[str, Any]) -> StudyResult:
+    table, units = _columns(folder / "results.csv"), saved["inputs"]
+    count = len(table["status"])
+    inputs = {key: table[f"{key} [{unit}]" if unit else key] for key, unit in units.items()}
+    found = {}
+    for header, cells in table.items():
+        key, unit = split_header(header)
+        if errors := table.get(f"{key} error [{unit}]"):
+            found[key] = _numbers(cells), _numbers(errors), unit
+    rows = [
+        Row(
+            {key: _input(cells[k], is_text=key == "label") for key, cells in inputs.items()},
+            Outcome(
+                table["status"][k],
+                {n: e for n, (v, d, unit) in found.items() if (e := estimate(v[k], d[k], unit))},
+                [text] if (text := table["warnings"][k]) else [],
+                table["model"][k],
+                table["folder"][k],
+            ),
+            k < saved["points"]["reused"],
+            table["role"][k] if "role" in table else "",
+        )
+        for k in range(count)
+    ]
+    spreads = saved["scatter"] and {
+        key: Spread(**{name: value for name, value in each.items() if name != "cause"})
+        for key, each in saved["scatter"].items()
+    }
+    text = saved["source"]
+    return StudyResult(saved["study"], folder, rows, units, saved["cost"], spreads, text)
+
+
+def _input(cell: str, *, is_text: bool) -> Any:
+    if cell[:1] == "'" and cell[1:].lstrip().startswith(("=", "+", "-", "@")):
+        return cell[1:]
+    with suppress(ValueError):
+        value = cell if is_text else json.loads(cell)
+        return float(value) if type(value) is int else value
+    return cell if cell or is_text else None

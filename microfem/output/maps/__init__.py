@@ -1,0 +1,1 @@
+"""A flow as flat triangles, which can be drawn without the solver."""

@@ -1,0 +1,146 @@
+"""What the maps of a flow are drawn from, and its file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+
+from microfem.arrays import Floats, Ints, determinant
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Straight triangles in metres, in the order in which to paint them."""
+
+    points: Floats
+    triangles: Ints
+    values: Mapping[str, Floats]
+    """At the points, in SI units."""
+    lines: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
+    """The pairs of points that trace the edges of the mesh."""
+
+    @cached_property
+    def signed_areas(self) -> Floats:
+        corners = self.points[self.triangles]
+        return np.asarray(determinant(corners[:, 1:] - corners[:, :1]) / 2)
+
+    @cached_property
+    def sides(self) -> Ints:
+        """The two points of each side. Side 3 t + k starts at corner k of triangle t."""
+        return self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+
+    @cached_property
+    def twins(self) -> Ints:
+        """The same side in the neighbouring triangle, or -1."""
+        keys = self.sides.min(axis=1).astype(np.int64) * len(self.points) + self.sides.max(axis=1)
+        order = np.argsort(keys)
+        pairs = np.flatnonzero(np.diff(keys[order]) == 0)
+        twins = np.full(len(keys), -1)
+        twins[order[pairs]], twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
+        return twins
+
+    @property
+    def rim(self) -> Ints:
+        return np.asarray(self.sides[self.twins < 0])
+
+    @property
+    def silhouette(self) -> Ints:
+        """The rim, where the triangles do not share their points."""
+        return np.asarray(self._coincident[0][self.welded().rim])
+
+    @cached_property
+    def _coincident(self) -> tuple[Ints, Ints]:
+        """The first point at each place, and the place of each point."""
+        shifted = self.points - self.points.min(axis=0)
+        # The odd offset keeps round coordinates from lying on the border between two places.
+        places = (shifted / shifted.max(axis=0) * 2**28 + 0.37).astype(np.int64)
+        return np.unique(places @ [2**30, 1], return_index=True, return_inverse=True)[1:]
+
+    def welded(self) -> Self:
+        """With one point for all that coincide, and no triangle that this leaves flat."""
+        firsts, numbers = self._coincident
+        triangles = numbers[self.triangles]
+        return type(self)(
+            self.points[firsts],
+            triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)],
+            {name: values[firsts] for name, values in self.values.items()},
+            numbers[self.lines],
+        )
+
+    def turned(self) -> Self:
+        """A quarter turn clockwise, after which y runs to the right."""
+        values = {n: quarter_turn(v) if v.ndim > 1 else v for n, v in self.values.items()}
+        return replace(self, points=quarter_turn(self.points), values=values)
+
+
+def quarter_turn(vectors: Floats) -> Floats:
+    return np.asarray(vectors[..., ::-1] * [1, -1])
+
+
+@dataclass(frozen=True)
+class Patch:
+    """A probe's region."""
+
+    sheet: Sheet
+    bins: Floats
+    """The edges of a histogram of the speed."""
+    shares: Floats
+    """Of the area, in each bin."""
+
+
+@dataclass(frozen=True)
+class Maps:
+    kind: str
+    """plan, plane, meridian, section or volume."""
+    axes: str
+    """The two that the sheets lie along."""
+    fluid: Sheet
+    """With `speed`, and the `flux` that streamlines follow."""
+    surface: Sheet
+    """With `pressure` and `shear`. But for a volume, it is the same sheet."""
+    ports: Floats
+    """The place of each, in the order of the result's."""
+    probes: tuple[Patch, ...] = ()
+    """Of the regions, in the order of the case's."""
+    level: float = 0.0
+    """Where the third axis is cut."""
+
+    def write(self, file: BinaryIO) -> None:
+        sheets = {"fluid": self.fluid} | {f"probe{k}": p.sheet for k, p in enumerate(self.probes)}
+        sheets |= {} if self.surface is self.fluid else {"surface": self.surface}
+        arrays: dict[str, Any] = {n: getattr(self, n) for n in ("kind", "axes", "ports", "level")}
+        for name, sheet in sheets.items():
+            arrays[f"{name}.points"] = sheet.points
+            arrays[f"{name}.triangles"] = sheet.triangles.astype(np.int32)
+            arrays[f"{name}.lines"] = sheet.lines.astype(np.int32)
+            arrays |= {f"{name}.values.{key}": values for key, values in sheet.values.items()}
+        for k, probe in enumerate(self.probes):
+            arrays |= {f"probe{k}.bins": probe.bins, f"probe{k}.shares": probe.shares}
+        np.savez(file, **arrays)
+
+    @classmethod
+    def read(cls, file: BinaryIO) -> Self:
+        arrays = dict(np.load(file, allow_pickle=False))
+
+        def sheet(name: str) -> Sheet:
+            head = f"{name}.values."
+            values = {k.removeprefix(head): v for k, v in arrays.items() if k.startswith(head)}
+            points, triangles = arrays[f"{name}.points"], arrays[f"{name}.triangles"]
+            return Sheet(points, triangles, values, arrays[f"{name}.lines"])
+
+        fluid = sheet("fluid")
+        probes = [
+            Patch(sheet(f"probe{k}"), arrays[f"probe{k}.bins"], arrays[f"probe{k}.shares"])
+            for k in range(sum(key.endswith(".bins") for key in arrays))
+        ]
+        return cls(
+            str(arrays["kind"]),
+            str(arrays["axes"]),
+            fluid,
+            sheet("surface") if "surface.points" in arrays else fluid,
+            arrays["ports"],
+            tuple(probes),
+            float(arrays["level"]),
+        )

@@ -1,0 +1,24 @@
+"""How finely a mesh is tiled for a map, and which sides of the tiles are its own edges."""
+
+import numpy as np
+
+from microfem.arrays import Ints
+from microfem.simplices.piecewise import barycentric
+from microfem.simplices.tiling import tiles
+
+MOST_TRIANGLES = 30_000
+
+
+def splits_for(cells: int, dim: int) -> int:
+    """A large mesh is split once all the same, to show the flow between its vertices."""
+    fitting = int((MOST_TRIANGLES / max(cells, 1)) ** (1 / dim))
+    return min(max(fitting, 1 + (cells < 4 * MOST_TRIANGLES)), 8 if dim == 2 else 5)
+
+
+def mesh_lines(numbers: Ints, splits: int) -> Ints:
+    """`numbers` are those of each triangle's nodes."""
+    nodes, pattern = tiles(2, splits)
+    sides = pattern[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+    outer = (abs(barycentric(nodes)[sides]) < 1e-9).all(axis=1).any(axis=1)
+    lines = np.sort(numbers[:, sides[outer]].reshape(-1, 2), axis=1).astype(np.int64)
+    return np.asarray(lines[np.unique(lines @ [lines.max() + 1, 1], return_index=True)[1]])

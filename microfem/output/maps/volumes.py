@@ -1,0 +1,103 @@
+"""A volume as two sheets: a cut through it, and the surface that lies behind the cut."""
+
+import numpy as np
+
+from microfem.arrays import Floats, Ints
+from microfem.mesh.curved import batches
+from microfem.models.flow import Flow
+from microfem.models.space import Sites
+from microfem.output.maps.sheets import Sheet
+from microfem.output.maps.tiled import mesh_lines, splits_for
+from microfem.simplices.tiling import tiles
+
+# With its corners sorted from the highest: the edges that each triangle of a tetrahedron's cut
+# ends on, by how many corners lie above.
+_CUTS = {
+    1: [[(0, 1), (0, 2), (0, 3)]],
+    2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    3: [[(0, 3), (1, 3), (2, 3)]],
+}
+
+
+def cut_and_surface(flow: Flow) -> tuple[list[int], float, Sheet, Sheet]:
+    """The two axes, the place on the third, and the sheets.
+
+    It is seen along its thinnest axis, and cut where half its motion lies on either side.
+    """
+    body = flow.space.body
+    across = 2 if body.size[2] < 1.01 * min(body.size) else int(np.argmin(body.size))
+    across = 2 if body.drawing == "plan" else across
+    axes = [axis for axis in range(3) if axis != across]
+    level = _busiest(flow, across)
+    return axes, level, _cut(flow, axes, across, level), _far_side(flow, axes, across)
+
+
+def _busiest(flow: Flow, across: int) -> float:
+    space, parts = flow.space, []
+    for sites in space.inside():
+        speeds = np.linalg.norm(flow.values(sites)[0], axis=-1) + 1e-30
+        parts.append(
+            (space.positions(sites)[..., across].ravel(), (speeds * sites.weights).ravel())
+        )
+    heights, weights = map(np.concatenate, zip(*parts, strict=True))
+    median = np.quantile(heights, 0.5, weights=weights, method="inverted_cdf")
+    size, low = space.body.size[across], heights.min()
+    middle = (low + heights.max()) / 2
+    # A round figure, which is the plane of symmetry if there is one.
+    step = 10.0 ** np.floor(np.log10(size / 20))
+    level = middle if abs(median - middle) < size / 30 else median
+    return float(np.round(level / step * 2) * step / 2) + 0.0
+
+
+def _cut(flow: Flow, axes: list[int], across: int, level: float) -> Sheet:
+    space = flow.space
+    # Just off the level, on which a whole layer of nodes may lie.
+    level += 1e-6 * space.body.size[across]
+    nodal = space.metres(space.mesh.geometry.nodal, np.zeros(1))[..., across] - level
+    margin = 0.1 * np.ptp(nodal, axis=1)
+    cells = np.flatnonzero((nodal.min(axis=1) < margin) & (nodal.max(axis=1) > -margin))
+    nodes, pattern = tiles(3, max(splits_for(len(cells) // 4, 3), 2))
+    parts = []
+    for batch in batches(len(cells), 500):
+        sites = Sites(cells[batch], nodes, np.zeros(1))
+        rows = np.concatenate([space.positions(sites), flow.values(sites)[0]], axis=-1)[:, :, 0]
+        heights = rows[:, pattern, across] - level
+        cell, tile = np.nonzero((heights.min(axis=2) <= 0) & (heights.max(axis=2) > 0))
+        parts += _crossings(rows[cell[:, None], pattern[tile]], heights[cell, tile])
+    points, velocity = np.split(np.concatenate(parts).reshape(-1, 6), 2, axis=1)
+    values = {"speed": np.linalg.norm(velocity, axis=1), "flux": velocity[:, axes]}
+    return Sheet(points[:, axes], np.arange(len(points)).reshape(-1, 3), values).welded()
+
+
+def _crossings(corners: Floats, heights: Floats) -> list[Floats]:
+    """Indexed by triangle, corner and column."""
+    order = np.argsort(-heights, axis=1)
+    corners = np.take_along_axis(corners, order[..., None], axis=1)
+    heights, found = np.take_along_axis(heights, order, axis=1), []
+    for above, triangles in _CUTS.items():
+        chosen = (heights > 0).sum(axis=1) == above
+        rows, h = corners[chosen], heights[chosen][..., None]
+        for edges in triangles:
+            a, b = np.transpose(edges)
+            found.append(rows[:, a] + (rows[:, b] - rows[:, a]) * h[:, a] / (h[:, a] - h[:, b]))
+    return found
+
+
+def _far_side(flow: Flow, axes: list[int], across: int) -> Sheet:
+    """The boundary as it is seen from within, on looking down the third axis."""
+    space, mesh = flow.space, flow.space.mesh
+    splits = splits_for(len(mesh.facet_tags) // 2, 2)
+    nodes, pattern = tiles(2, splits)
+    is_wall, parts = mesh.facets_of(*space.body.walls), []
+    for batch in batches(len(is_wall)):
+        at = flow.samples(space.on_facets(np.arange(len(is_wall))[batch], nodes, np.zeros(1)))
+        shear = np.linalg.norm(at.wall_shear, axis=1) * np.repeat(is_wall[batch], len(nodes))
+        pressure = at.pressure + flow.hydrostatic(at.positions)
+        parts.append(np.column_stack([at.positions, at.normals[:, across], pressure, shear]))
+    rows = np.concatenate(parts).reshape(len(is_wall), len(nodes), 6)
+    rows = rows[rows[..., 3].mean(axis=1) < -1e-3]
+    rows = rows[np.argsort(rows[..., across].mean(axis=1))]
+    numbers: Ints = np.arange(rows[..., 0].size).reshape(rows.shape[:2])
+    values = {"pressure": rows[..., 4].ravel(), "shear": rows[..., 5].ravel()}
+    triangles = numbers[:, pattern].reshape(-1, 3)
+    return Sheet(rows[..., axes].reshape(-1, 2), triangles, values, mesh_lines(numbers, splits))

@@ -1,0 +1,1 @@
+"""report.html, and the Matplotlib figures that it shows."""

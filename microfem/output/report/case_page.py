@@ -1,0 +1,172 @@
+"""The report of one case."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from microfem.case.case import CIRCUIT
+from microfem.case.writing import as_toml, file_tables
+from microfem.output.report import curves
+from microfem.output.report.atlas import Atlas
+from microfem.output.report.diagram import diagram
+from microfem.output.report.lettering import shown, typeset
+from microfem.output.report.page import Card, Grid, Page, Plate, Section
+from microfem.output.summary import cleaned, heading, method, overall_rows
+
+if TYPE_CHECKING:
+    from microfem.output.maps.sheets import Maps
+    from microfem.output.result import Result
+
+_MOST_ROWS, _MOST_CARDS, _MOST_LINE_PROBES = 32, 6, 8
+_ANSWERS = ("Pressure drop", "Resistance", "Flow rate", "Mean speed", "CV of the outlets")
+
+
+def case_page(result: "Result", maps: Callable[[], "Maps | None"]) -> Page:
+    case, rows = result.case, [(label, typeset(text)) for label, text in overall_rows(result)]
+
+    @cache
+    def atlas() -> Atlas | None:
+        found = None if result.model == "section" and case.is_plane else maps()
+        return Atlas(found, result) if found else None
+
+    def flow() -> Iterator[Plate]:
+        yield from drawn.flow() if (drawn := atlas()) else ()
+        if result.traverse:
+            yield from curves.along_line("traverse", "Across", result.traverse, pressure=False)
+        if result.model == "section" and result.pressure_drop and result.pressure_drop.value:
+            yield curves.along_duct(result)
+        yield from curves.in_wall_units(result.wall_units) if result.wall_units else ()
+
+    def probes() -> Iterator[Plate]:
+        yield from drawn.probes() if (drawn := atlas()) else ()
+        for name, table in islice(result.profiles.items(), _MOST_LINE_PROBES):
+            yield from curves.along_line(f"probes.{name}", name, table, pressure=True)
+
+    def network() -> list[Plate]:
+        return [diagram(result)] if result.nodes and (case.network or is_circuit) else []
+
+    is_circuit, levels = result.model == CIRCUIT, result.levels or []
+    at_end = " at the end" * bool(case.time)
+    sections = [
+        Section("In time", lambda: curves.in_time(result.series) if result.series else ()),
+        Section(f"The flow{at_end}", flow),
+        Section(f"The network{at_end}", network),
+        Section("Probes", probes),
+        Section("Results", grids=[Grid(rows)]),
+        Section("Ports", grids=[_ports(result)]),
+        Section("Channels and nodes", grids=[*_channels(result), *_nodes(result)]),
+        Section("Mesh", lambda: [drawn.mesh()] if (drawn := atlas()) else ()),
+        Section(
+            "Convergence",
+            lambda: [curves.convergence(levels, case.solver.tolerance)] * (len(levels) > 1),
+            notes=[method(result)],
+        ),
+    ]
+    description = typeset(heading(result)).replace("\nAt", ", at").removesuffix(":")
+    text = as_toml(file_tables(case, most=_MOST_ROWS))
+    return Page(
+        description,
+        list(islice(_cards(result, dict(rows)), _MOST_CARDS)),
+        method(result),
+        "" if result.converged else result.warnings[0],
+        result.warnings,
+        sections,
+        result.version,
+        [Section("The case", code=text)],
+    )
+
+
+def _cards(result: "Result", rows: Mapping[str, str]) -> Iterator[Card]:
+    if result.target:
+        target = result.case.target
+        yield Card(target.vary, shown(result.target), f"for {target.result} = {target.equals}")
+    drop = result.pressure_drop
+    has_no_drop = drop and abs(drop.value) <= (drop.error or 0)
+    answers = {label: rows[label] for label in _ANSWERS if label in rows}
+    is_pumped = any(port.pressure is None for port in result.case.ports.values())
+    for label in sorted(answers, key=lambda n: n != "Flow rate" or (is_pumped and not has_no_drop)):
+        text, _, other = answers[label].partition(" = ")
+        if label == "Resistance" and (lab := shown(result.resistance)) != text:
+            text, other = lab, text
+        elif label == "Resistance":
+            other = ""
+        yield Card(label + " at the end" * bool(result.time), text, other)
+    if result.time and result.time.get("settling_time"):
+        yield Card("Settles to 1 % in", shown(result.time.settling_time))
+    key = "pressure_drop" if is_pumped else "flow_rate"
+    if result.time and (swing := result.time.get("amplitude", {}).get(key)):
+        yield Card(f"Amplitude of the {key.replace('_', ' ')}", shown(swing))
+    if result.heating and result.heating.peak_rise:
+        yield Card("Peak warming", shown(result.heating.peak_rise))
+    if result.turbulence:
+        other = f"Colebrook: {shown(result.turbulence.colebrook_friction)}"
+        other += ". The bar excludes the model's own error."
+        yield Card("Darcy f", shown(result.darcy_friction), other)
+    if result.entrance_loss:
+        share = result.entrance_loss_share
+        yield Card("Entrance loss", shown(result.entrance_loss), share and shown(share, "share"))
+    for name, probe in result.probes.items():
+        if probe.get("speed_cv"):
+            mean = f"mean {shown(probe.mean_speed)}"
+            yield Card(f"Speed CV in {name}", shown(probe.speed_cv, "speed_cv"), mean)
+
+
+def _listed(group: Mapping[str, Any], what: str, file: str | None) -> tuple[list[str], str]:
+    more = f"The first {_MOST_ROWS} of {len(group):,} {what}. All are in {file or 'results.json'}."
+    return list(islice(group, _MOST_ROWS)), more * (len(group) > _MOST_ROWS)
+
+
+def _ports(result: "Result") -> Grid:
+    names, note = _listed(result.ports, "ports", None)
+    ports, total = [result.ports[name] for name in names], result.flow_rate.value
+    flows = [cleaned(port.flow_rate, total) for port in ports]
+    columns = {
+        "Port": names,
+        "Flow inwards": _alike(flows),
+        "Share": [shown(cleaned(port.share, 1), "share") * (len(ports) > 2) for port in ports],
+        "Pressure": _alike([port.pressure for port in ports]),
+        "Before its tubing": [
+            shown(port.drive_pressure) if "tubing" in port else "" for port in ports
+        ],
+    }
+    return _grid(columns, flows, note)
+
+
+def _channels(result: "Result") -> Iterator[Grid]:
+    names, note = _listed(result.channels, "channels", result.files.channels)
+    channels, total = [result.channels[name] for name in names], result.flow_rate.value
+    flows = [cleaned(channel.flow_rate, total) for channel in channels]
+    circuit = result.circuit and result.circuit.channels
+    columns = {
+        "Channel": names,
+        "Flow": _alike(flows),
+        "As a circuit": _alike([circuit and cleaned(circuit[n].flow_rate, total) for n in names]),
+        "Pressure drop": _alike([channel.get("pressure_drop") for channel in channels]),
+        "Re": [shown(channel.get("reynolds")) for channel in channels],
+        "Regime": [channel.get("regime") or "" for channel in channels],
+    }
+    if names:
+        yield _grid(columns, flows, note)
+
+
+def _nodes(result: "Result") -> Iterator[Grid]:
+    inner = {name: None for name in result.nodes if name not in result.case.ports}
+    names, note = _listed(inner, "inner nodes", result.files.nodes)
+    if names:
+        rows = list(zip(names, _alike([result.nodes[n].pressure for n in names]), strict=True))
+        yield Grid(rows, ("Node", "Pressure"), note=note)
+
+
+def _alike(column: list[Any]) -> list[str]:
+    """In one unit."""
+    largest = max((abs(each.value) for each in column if each), default=0)
+    return [shown(each, largest=largest) for each in column]
+
+
+def _grid(columns: dict[str, list[str]], flows: list[Any], note: str) -> Grid:
+    """Without the columns that are empty, and with a bar for each flow."""
+    kept = {header: cells for header, cells in columns.items() if any(cells)}
+    values = [flow.value if flow else 0 for flow in flows]
+    bars = [value / (max(map(abs, values)) or 1) for value in values]
+    return Grid(list(zip(*kept.values(), strict=True)), list(kept), bars, note)

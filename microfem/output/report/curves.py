@@ -1,0 +1,136 @@
+"""A case's charts: in time, along a line, in wall units, and from level to level."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from microfem.arrays import Floats
+from microfem.case.fluid import FREEZING
+from microfem.metrics.readings import Table, split_header
+from microfem.output.report.charts import COLOURS, FAINT, Chart, curves, legend, logarithmic
+from microfem.output.report.lettering import short
+
+_MOST_LINES = 8
+_IN_TIME = {
+    "Flow rate": "(flow_rate)",
+    "Pressure drop": "(pressure_drop)",
+    "Mean speed": "(mean_speed)",
+    "Flow in at the ports": r"ports\.(.*)\.flow_rate",
+    "Port pressures": r"ports\.(.*)\.pressure",
+    "Flow in the channels": r"(?:channels|chips)\.((?!.*\.ports\.).*)\.flow_rate",
+    "Node pressures": r"nodes\.(.*)\.pressure",
+    "Speed at the probes": r"probes\.(.*)\.(?:mean_speed|speed)",
+    "Floor shear": r"probes\.(.*)\.floor_shear",
+    "Force on the pillars": r"forces\.pillars\.([xy])",
+    "Torque": r"torques\.(.*)",
+}
+
+
+def _lines(table: Table, pattern: str) -> tuple[dict[str, tuple[Floats, Floats]], str]:
+    """The columns whose key matches, by the pattern's group, and their unit."""
+    found, unit = {}, ""
+    for header, values in table.items():
+        key, own = split_header(header)
+        errors = table.get(f"{key} error [{own}]")
+        if errors is not None and (match := re.fullmatch(pattern, key)):
+            found[match[1]], unit = (values, errors), own
+    return found, unit
+
+
+def _chart(name: str, title: str, along: Any, axis: str, table: Table, pattern: str) -> list[Chart]:
+    lines, unit = _lines(table, pattern)
+    if len(lines) > 1:
+        sizes = {n: np.fmax.reduce(abs(v), initial=0) for n, (v, _) in lines.items()}
+        lines = {n: each for n, each in lines.items() if sizes[n] >= 1e-6 * max(sizes.values())}
+    caption = f"The first {_MOST_LINES} of {len(lines):,}." * (len(lines) > _MOST_LINES)
+    kept = dict(list(lines.items())[:_MOST_LINES])
+    if axis == "Velocity":
+        kept = {f"along {component}": each for component, each in kept.items()}
+    if len(kept) == 1 and f"({next(iter(kept))})" == pattern:
+        kept = {"": next(iter(kept.values()))}
+    return [Chart(name, title, partial(curves, along, axis, unit, kept), caption)] * bool(kept)
+
+
+def in_time(series: Table) -> Iterator[Chart]:
+    along, has_ports = ("Time", series["time [s]"], "s"), bool(_lines(series, r"ports\.(.*)")[0])
+    for title, pattern in _IN_TIME.items():
+        # The total inflow is a size, and hides the direction that the ports show.
+        if not (has_ports and title in ("Flow rate", "Mean speed")):
+            axis = re.search("Flow|[Pp]ressure|[Ss]peed|shear|Force|Torque", title)
+            assert axis
+            name = f"series.{title.lower().replace(' ', '_')}"
+            yield from _chart(name, title, along, axis[0].capitalize(), series, pattern)
+
+
+def along_line(name: str, title: str, table: Table, *, pressure: bool) -> Iterator[Chart]:
+    """Against a coordinate, if the line runs along one."""
+    moving = [axis for axis in "xyz" if np.ptp(table[f"{axis} [m]"]) > 0]
+    axis = moving[0] if len(moving) == 1 else "distance"
+    along = (axis.replace("distance", "Distance"), table[f"{axis} [m]"], "m")
+    pattern = r"velocity\.([xyz])"
+    yield from _chart(f"{name}.velocity", f"{title}: velocity", along, "Velocity", table, pattern)
+    if pressure:
+        yield from _chart(
+            f"{name}.pressure", f"{title}: pressure", along, "Pressure", table, "(pressure)"
+        )
+    if "temperature [K]" in table:
+        kelvin, errors = table["temperature [K]"], table["temperature error [K]"]
+        coolest = float(np.nanmin(kelvin))
+        draw = partial(curves, along, "Rise", "K", {"": (kelvin - coolest, errors)})
+        caption = f"Above {coolest - FREEZING:.5g} \u00b0C."
+        yield Chart(f"{name}.temperature", f"{title}: temperature", draw, caption)
+
+
+def along_duct(result: Mapping[str, Any]) -> Chart:
+    ends = [result["ports"][name].pressure for name in ("inlet", "outlet")]
+    line = np.array([[end.value, end.error] for end in ends], dtype=float).T
+    along = ("x", np.array([0, result["case"].geometry.length]), "m")
+    return Chart("pressure", "Pressure", partial(curves, along, "Pressure", "Pa", {"": [*line]}))
+
+
+def in_wall_units(table: Table) -> Iterator[Chart]:
+    yield Chart("wall_units", "Velocity in wall units", partial(_law_of_the_wall, table))
+    along = ("Distance from the wall", table["distance [m]"], "m")
+    pattern = "(laminar|turbulent)_stress"
+    yield from _chart("stresses", "The parts of the shear stress", along, "Stress", table, pattern)
+
+
+def _law_of_the_wall(table: Table, axes: Axes) -> None:
+    y, u = table["y_plus [1]"], table["u_plus [1]"]
+    y, u = y[y >= 0.5], u[y >= 0.5]
+    near, far = np.geomspace(0.5, 13), np.geomspace(8, max(float(y.max()), 30))
+    lines = {
+        "mixing length": axes.plot(y, u, linewidth=2)[0],
+        "u+ = y+": axes.plot(near, near, ":", color=FAINT)[0],
+        "ln(y+)/0.41 + 5": axes.plot(far, np.log(far) / 0.41 + 5, "--", color=FAINT)[0],
+    }
+    axes.set(xlabel="y+", ylabel="u+")
+    logarithmic(axes, "x")
+    axes.grid()
+    legend(axes, lines)
+
+
+def convergence(levels: Sequence[Mapping[str, Any]], tolerance: float) -> Chart:
+    def draw(axes: Axes) -> None:
+        band = axes.axhspan(-100 * tolerance, 100 * tolerance, color="#dcefe2", zorder=0)
+        handles = {}
+        for k, key in enumerate(levels[-1]["results"]):
+            found = [
+                (n, each["results"][key]) for n, each in enumerate(levels) if key in each["results"]
+            ]
+            rows = [(n + 0.07 * k, at["departure"], at["error"]) for n, at in found]
+            x, departures, errors = np.array(rows, dtype=float).T
+            style = {"fmt": "osD"[k % 3] + "-", "capsize": 3, "markersize": 4, "color": COLOURS[k]}
+            handles[short(key)] = axes.errorbar(x, 100 * departures, 100 * errors, **style)
+        step = -(-len(levels) // 6)
+        axes.set_xticks(range(len(levels))[::step], [f"{e['unknowns']:,}" for e in levels[::step]])
+        axes.set(xlabel="Unknowns", ylabel="From the last level [%]")
+        axes.margins(0.12)
+        legend(axes, handles | {"tolerance": band})
+
+    caption = "Each level's results and error bars, as shares of what the tolerance applies to."
+    return Chart("convergence", "Convergence", draw, caption)

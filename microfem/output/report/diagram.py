@@ -1,0 +1,123 @@
+"""A network's diagram: its colours are pressures, and its widths are flows."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from microfem.arrays import Floats, Points, as_xy
+from microfem.case.display import lab_text
+from microfem.output.report.charts import FAINT, INK, Chart
+from microfem.output.report.colours import Colours
+from microfem.output.report.lettering import short, typeset
+from microfem.output.report.wiring import Wiring
+
+_MARGIN, _BAR = 0.8, 0.8
+"""Inches, round the network and for the colour bar."""
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (-1, 1), (1, 1), (-1, -1), (1, -1)])
+_MOST_PIECES, _MOST_VECTORS, _MOST_LABELLED, _MOST_NAMED = 40_000, 600, 40, 16
+
+
+def diagram(result: Mapping[str, Any]) -> Chart:
+    wiring = Wiring.of(result)
+    width, height = np.ptp(as_xy(wiring.pieces.ravel()), axis=0)
+    wide, narrow = (
+        (inches, min((inches - 2 * _MARGIN) * height / (width or height), 5) + 2 * _MARGIN + _BAR)
+        for inches in (9.0, 5.0)
+    )
+    caption = "Not to scale. " * wiring.is_schematic + "A wider line carries more flow."
+    if len(wiring.pieces) > _MOST_PIECES:
+        caption += " Only the channels with the most flow are drawn."
+    draw = partial(_draw, wiring, result["case"].unit_of("m^3/s"))
+    is_small = len(wiring.pieces) <= _MOST_VECTORS
+    return Chart("diagram", "Diagram", draw, caption, wide, narrow if is_small else None)
+
+
+def _frame(axes: Axes, points: Points) -> float:
+    """Leave room for texts round the network. Gives the length of a point of type."""
+    xy, inches = as_xy(points.ravel()), axes.figure.get_size_inches() - [0, _BAR]
+    scale = float((np.ptp(xy, axis=0) / np.maximum(inches - 2 * _MARGIN, 0.1)).max())
+    x, y = (xy.min(axis=0) + xy.max(axis=0))[:, None] / 2 + np.outer(inches, [-0.5, 0.5]) * scale
+    axes.set(xlim=x, ylim=y, aspect="equal")
+    axes.set_axis_off()
+    return scale / 72
+
+
+def _draw(wiring: Wiring, flow_unit: str, axes: Axes) -> None:
+    known = wiring.pressures[np.isfinite(wiring.pressures)]
+    colours = Colours.spanning("pressure", "Pressure", "Pa", known)
+    flows, count = abs(np.nan_to_num(wiring.flows)), len(wiring.flows)
+    kept = np.argsort(-flows[wiring.owners], kind="stable")[:_MOST_PIECES]
+    owners, t = (
+        wiring.owners[kept],
+        np.linspace(0, 1, 1 + max(min(_MOST_VECTORS // len(kept), 16), 1)),
+    )
+    points = wiring.pieces[kept, :1] + np.diff(wiring.pieces[kept]) * t
+    shares = wiring.shares[kept, :1] + np.diff(wiring.shares[kept]) * (t[1:] + t[:-1]) / 2
+    first, last = wiring.pressures[wiring.ends[owners]].T[..., None] / colours.size
+    boldest = float(np.clip(3 * axes.figure.get_figwidth() / np.sqrt(count), 0.8, 7))
+    widths = boldest * (0.15 + 0.85 * np.sqrt(flows / (flows.max() or 1)))
+    lines = LineCollection(
+        as_xy(np.stack([points[:, :-1], points[:, 1:]], axis=2)).reshape(-1, 2, 2),
+        array=(first + shares * (last - first)).ravel(),
+        cmap=colours.shades.with_extremes(bad=FAINT),
+        clim=(colours.low, colours.high),
+        linewidths=np.repeat(widths[owners], len(t) - 1),
+        capstyle="round",
+        rasterized=len(kept) > _MOST_VECTORS,
+    )
+    axes.add_collection(lines)
+    for kind, style in (("plain", "o"), ("port", "o"), ("chip", "s")):
+        at = wiring.places[np.array(wiring.kinds) == kind]
+        if len(at) <= 5 * _MOST_LABELLED:
+            size = {"plain": 0.8, "port": 1.4, "chip": 3}[kind] * boldest
+            axes.plot(at.real, at.imag, style, markersize=size, color=INK, markerfacecolor="white")
+    bar = {"location": "bottom", "shrink": 0.6, "aspect": 35, "pad": 0.02}
+    axes.figure.colorbar(lines, ax=axes, label=colours.label, **bar)
+    _annotate(wiring, flow_unit, axes, _frame(axes, wiring.pieces), boldest)
+
+
+def _texts(wiring: Wiring, flow_unit: str) -> Iterator[tuple[complex, str, complex | None]]:
+    """Places, texts and the headings of flows, the most important first."""
+
+    def node(k: int) -> tuple[complex, str, None]:
+        has_value = wiring.kinds[k] != "chip" and np.isfinite(wiring.pressures[k])
+        value = f"\n{typeset(lab_text(wiring.pressures[k], 'Pa', 3))}" if has_value else ""
+        return wiring.places[k], short(wiring.node_names[k], 16) + value, None
+
+    is_plain, is_small = np.array(wiring.kinds) == "plain", len(wiring.flows) <= _MOST_NAMED
+    yield from map(node, np.flatnonzero(~is_plain)[:_MOST_LABELLED].tolist())
+    flows = np.nan_to_num(wiring.flows)
+    for link in np.argsort(-abs(flows), kind="stable")[:_MOST_LABELLED]:
+        own = wiring.pieces[wiring.owners == link]
+        a, b = own[abs(np.diff(own)[:, 0]).argmax()]
+        flow = flows[link] * (abs(flows[link]) > 1e-7 * abs(flows).max())
+        rate = typeset(lab_text(abs(flow), flow_unit, 3)) if flow else "no flow"
+        name = short(wiring.link_names[link], 16) * is_small
+        yield (a + b) / 2, f"{name}\n{rate}".strip(), (b - a) * np.sign(flow)
+    yield from map(node, np.flatnonzero(is_plain).tolist() if is_small else ())
+
+
+def _annotate(wiring: Wiring, flow_unit: str, axes: Axes, point: float, boldest: float) -> None:
+    """Each text goes on a side where it covers no line and no earlier text, or is left out."""
+    steps = np.linspace(0, 1, np.clip(20_000 // len(wiring.pieces), 2, 100))
+    drawn = as_xy((wiring.pieces[:, :1] + np.diff(wiring.pieces) * steps).ravel()) / point
+    taken: list[tuple[Floats, Floats]] = []
+    for place, text, heading in _texts(wiring, flow_unit):
+        xy, lines = np.array([place.real, place.imag]), text.split("\n")
+        half = np.array([2.7 * max(map(len, lines)) + 1, 5.3 * len(lines)])
+        if heading:
+            arrow = {"marker": (3, 0, np.angle(heading, deg=True) - 90), "markeredgecolor": "white"}
+            axes.plot(*xy, markersize=boldest + 4, color=INK, **arrow)
+        for side in _SIDES if heading is None else _SIDES[[1, 0, 2, 3]]:
+            centre = xy / point + side * (half + (1.7 if heading is None else 0.8) * boldest + 2)
+            is_clear = all((abs(centre - at) > half + size).any() for at, size in taken)
+            if is_clear and (abs(drawn - centre) > half + boldest / 2).any(axis=1).all():
+                taken.append((centre, half))
+                colour = INK if heading is None else "#0b5a8c"
+                style = {"ha": "center", "va": "center", "fontsize": 8.5, "in_layout": False}
+                axes.text(*centre * point, text, color=colour, **style)
+                break

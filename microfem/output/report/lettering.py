@@ -1,0 +1,53 @@
+"""Units as they are printed."""
+
+import math
+import re
+
+from microfem.case.display import lab_unit
+from microfem.metrics.readings import Estimate
+from microfem.output.summary import cleaned, show
+
+_POWERS = {"^2": "\u00b2", "^3": "\u00b3"}
+
+
+def typeset(text: str) -> str:
+    """For numbers with their units. It is not for users' names, which stay as they are."""
+    text = re.sub(r"(?:^|(?<=[\d)?] )|(?<=/\())u(?=(?:[LmsNK]|Pa)\b)", "\u00b5", text)
+    text = re.sub(r"(?<=m)\^[23]", lambda found: _POWERS[found[0]], text)
+    return re.sub(r"(?<=\d) C\b", " \u00b0C", re.sub(r"(?<=m) x (?=\d)", " \u00d7 ", text))
+
+
+def shown(found: Estimate | None, key: str = "", largest: float = 0) -> str:
+    """In the lab unit that suits it, or the `largest` of its kind. A `key` marks a percentage."""
+    if not found:
+        return ""
+    if is_percentage(key):
+        return show(cleaned(found, 1), "%", 0.01)
+    largest = largest or max(abs(found.value), found.error or 0)
+    return show(found, *axis_unit(largest, found.unit))
+
+
+def is_percentage(key: str) -> bool:
+    return key.endswith(("_cv", "speed_range", "share"))
+
+
+def axis_unit(largest: float, si_unit: str | None, key: str = "") -> tuple[str, float]:
+    """The unit in which to plot values up to the `largest`, and its size in SI."""
+    if is_percentage(key):
+        return "%", 0.01
+    if si_unit == "Pa s/m^3" and largest > 6e9:
+        return "mbar/(\u00b5L/min)", 6e12
+    if si_unit == "rad":
+        return "deg", math.pi / 180
+    name, size = lab_unit(largest, si_unit or "1")
+    return typeset(name), size
+
+
+def titled(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+def short(name: object, most: int = 28) -> str:
+    """A user's text, to fit in a picture."""
+    text = "".join(c if c.isprintable() else " " for c in str(name))
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}\u2026{text[-most // 2 :]}"

@@ -1,0 +1,109 @@
+"""The report of a sweep or a scatter study."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from microfem.metrics.spread import Spread
+from microfem.output.report.lettering import shown, typeset
+from microfem.output.report.page import Card, Grid, Page, Section
+from microfem.output.report.scatter import scatter_charts
+from microfem.output.report.sweeps import sweep_charts
+from microfem.output.study_summary import (
+    ending,
+    faults,
+    headlines,
+    input_text,
+    place_text,
+    spreading,
+    study_heading,
+)
+from microfem.version import __version__
+
+if TYPE_CHECKING:
+    from microfem.output.study import Row, StudyResult
+
+_MOST_ROWS, _MOST_RESULTS = 100, 6
+
+
+def study_page(study: "StudyResult") -> Page:
+    if study.scatter is None:
+        keys = headlines(study.rows, _MOST_RESULTS, varied=True)
+        cards = list(_ranges(study, _chief(keys)))
+        sections = [
+            Section("Results", lambda: sweep_charts(study, keys)),
+            Section("Points", grids=[_points(study, keys)]),
+        ]
+    else:
+        keys = spreading(study.scatter)[:_MOST_RESULTS]
+        cards = list(_spreads(study.scatter, _chief(keys)))
+        notes = ["No main result spreads by more than its error."] * (not keys)
+        grids = [_statistics(study, study.scatter, key) for key in keys]
+        sections = [
+            Section("Spread", lambda: scatter_charts(study, keys), notes=notes),
+            Section("Statistics", grids=grids),
+        ]
+    failed = sum(not row.outcome.is_ok for row in study.rows)
+    return Page(
+        study_heading(study),
+        cards,
+        ending(study),
+        f"{failed:,} of {len(study.rows):,} points are not ok. See the warnings." * bool(failed),
+        [*faults(study), *study.warnings],
+        sections,
+        __version__,
+        [Section("The study", code=study.source)],
+    )
+
+
+def _chief(keys: Sequence[str]) -> list[str]:
+    """A resistance says little that its pressure drop does not."""
+    return sorted(keys, key=lambda key: key in ("reynolds", "resistance"))[:2]
+
+
+def _ranges(study: "StudyResult", keys: Sequence[str]) -> Iterator[Card]:
+    for key in keys:
+        rows = [row for row in study.rows if key in row.outcome.results]
+        for word, choose in (("Lowest", min), ("Highest", max)):
+            row = choose(rows, key=lambda row: row.outcome.results[key].value)
+            place = place_text(row.inputs, study.units, typeset)
+            yield Card(f"{word} {key}", shown(row.outcome.results[key], key), place)
+
+
+def _points(study: "StudyResult", keys: Sequence[str]) -> Grid:
+    def cells(row: "Row") -> list[str]:
+        inputs = [input_text(row.inputs[key], unit, typeset) for key, unit in study.units.items()]
+        found = [shown(row.outcome.results.get(key), key) for key in keys]
+        return [*inputs, *found, row.outcome.status.partition(":")[0]]
+
+    count = len(study.rows)
+    note = f"The first {_MOST_ROWS} of {count:,}. " * (count > _MOST_ROWS)
+    note += "results.csv has every point and every result."
+    return Grid([*map(cells, study.rows[:_MOST_ROWS])], [*study.units, *keys, "status"], note=note)
+
+
+def _spreads(spreads: Mapping[str, Spread], keys: Sequence[str]) -> Iterator[Card]:
+    for key in keys:
+        spread = spreads[key]
+        yield Card(f"Mean {key}", shown(spread.mean, key), f"nominal {shown(spread.nominal, key)}")
+        yield Card("Its standard deviation", shown(spread.deviation, key), f"mostly {spread.cause}")
+
+
+def _statistics(study: "StudyResult", spreads: Mapping[str, Spread], key: str) -> Grid:
+    spread, cause = spreads[key], spreads[key].cause or ""
+    lowest, highest = (
+        place_text(at, study.units, typeset) for at in (spread.minimum_at, spread.maximum_at)
+    )
+    return Grid(
+        [
+            (key, ""),
+            ("  nominal", shown(spread.nominal, key)),
+            ("  mean", shown(spread.mean, key)),
+            ("  standard deviation", shown(spread.deviation, key)),
+            ("  lowest", f"{shown(spread.minimum, key)}, at {lowest}"),
+            ("  highest", f"{shown(spread.maximum, key)}, at {highest}"),
+            (
+                "  main cause",
+                f"{cause}, with {shown(spread.shares[cause], 'share')} of the variance",
+            ),
+        ]
+    )

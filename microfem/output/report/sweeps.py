@@ -1,0 +1,233 @@
+"""A sweep's charts: lines with error bars, heat maps, and a Moody chart."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from microfem.arrays import Floats, Ints
+from microfem.case.sweeps import LABEL
+from microfem.output.report.charts import COLOURS, FAINT, Chart, legend, logarithmic, on_axis
+from microfem.output.report.lettering import axis_unit, short, titled, typeset
+from microfem.output.study import columns
+from microfem.output.study_summary import input_text, is_beyond_laminar
+from microfem.output.summary import rounded
+from microfem.physics.ducts import LAMINAR_LIMIT
+
+if TYPE_CHECKING:
+    from microfem.output.study import StudyResult
+
+_MOST_LINES, _MOST_CELL_TEXTS, _MOST_VECTORS = 12, 30, 1500
+
+
+@dataclass(frozen=True)
+class _Input:
+    key: str
+    unit: str | None
+    levels: Ints
+    """Which of its values each point has."""
+    texts: list[str]
+    numbers: Floats | None
+    """Its values in rising order, if all are numbers."""
+
+    @classmethod
+    def of(cls, study: "StudyResult", key: str) -> Self:
+        given, unit = [row.inputs[key] for row in study.rows], study.units[key]
+        if all(type(each) in (int, float) and np.isfinite(each) for each in given):
+            numbers, levels = np.unique(np.array(given, dtype=float), return_inverse=True)
+            return cls(key, unit, levels, [typeset(input_text(x, unit)) for x in numbers], numbers)
+        texts = [input_text(each, unit) for each in given]
+        order = {text: k for k, text in enumerate(dict.fromkeys(texts))}
+        return cls(key, unit, np.array([order[text] for text in texts]), list(order), None)
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.numbers is not None and _spans_decades(self.numbers)
+
+
+@dataclass(frozen=True)
+class _Output:
+    key: str
+    unit: str
+    values: Floats
+    errors: Floats
+    is_ok: np.ndarray
+
+
+def _spans_decades(values: Floats) -> bool:
+    values = values[np.isfinite(values)]
+    return bool(len(values) > 2 and values.min() > 0 and values.max() > 25 * values.min())
+
+
+def sweep_charts(study: "StudyResult", keys: Sequence[str]) -> Iterator[Chart]:
+    inputs = [each for key in study.units if len((each := _Input.of(study, key)).texts) > 1]
+    inputs = _independent(inputs)
+    is_ok = np.array([row.outcome.is_ok for row in study.rows])
+    found = {k: _Output(k, unit, *each, is_ok) for (k, unit), each in columns(study.rows).items()}
+    if not inputs:
+        return
+    x, *others = inputs
+    if "darcy_friction" in found and _is_friction_study(study, found):
+        yield _moody(study, found, inputs)
+        keys = [key for key in keys if key not in ("reynolds", "darcy_friction")] or keys
+    is_short = (~is_ok & np.isfinite([found[key].values for key in keys]).any(axis=0)).any()
+    caption = "Hollow points did not reach the tolerance." * bool(is_short)
+    is_grid = len(others) == 1 and len(x.texts) * len(others[0].texts) == len(is_ok)
+    for key in keys:
+        yield Chart(key, key, partial(_lines, x, others, found[key]), caption, (5, 3.7))
+        if is_grid and len(others[0].texts) > 2:
+            draw = partial(_heat_map, x, others[0], found[key])
+            yield Chart(f"{key}.map", key, draw, "Over both inputs.", (5, 3.7))
+
+
+def _independent(inputs: list[_Input]) -> list[_Input]:
+    """The one to plot against comes first. An input that follows from another is left out."""
+    ranked = sorted(inputs, key=lambda e: (e.key != LABEL, e.numbers is None, -len(e.texts)))
+    kept: list[_Input] = []
+    for each in ranked:
+        groups = [other.levels for other in kept]
+        if not kept or _groups([*groups, each.levels]).max() > _groups(groups).max():
+            kept.append(each)
+    return kept
+
+
+def _groups(levels: Sequence[Ints]) -> Ints:
+    return np.asarray(np.unique(np.column_stack(levels), axis=0, return_inverse=True)[1].ravel())
+
+
+def _family(others: Sequence[_Input], count: int) -> Iterator[tuple[Ints, str, Any]]:
+    """The points of each line, its label and its colour. Too many have no labels."""
+    groups = _groups([each.levels for each in others] or [np.zeros(count, dtype=int)])
+    lines = int(groups.max()) + 1
+    if lines > _MOST_LINES:
+        yield np.arange(count), "", None
+        return
+    for k in range(lines):
+        points = np.flatnonzero(groups == k)
+        label = ", ".join(each.texts[each.levels[points[0]]] for each in others)
+        yield (
+            points,
+            label,
+            COLOURS[k] if lines < 7 else colormaps["viridis"](0.9 * k / (lines - 1)),
+        )
+
+
+def _plot(
+    axes: Axes, x: Floats, y: _Output, size: float, points: Ints, colour: Any, line: str
+) -> Any:
+    points = points[np.argsort(x[points], kind="stable")]
+    values, errors = y.values[points] / size, y.errors[points] / size
+    style = {"color": colour or COLOURS[0], "markersize": 4.5 if len(points) < 20 else 2.5}
+    drawn = axes.errorbar(
+        x[points],
+        values,
+        errors,
+        fmt=f"o{line * bool(colour is not None)}",
+        capsize=2.5 * (len(points) < 20),
+        linewidth=1.3,
+        rasterized=len(x) > _MOST_VECTORS,
+        **style,
+    )
+    hollow = ~y.is_ok[points]
+    axes.plot(x[points][hollow], values[hollow], "o", markerfacecolor="white", zorder=3, **style)
+    return drawn
+
+
+def _lines(x: _Input, others: Sequence[_Input], y: _Output, axes: Axes) -> None:
+    size = on_axis(axes.yaxis, y.key, y.values, y.unit, y.key)
+    if x.numbers is None:
+        places: Floats = x.levels.astype(float)
+        _name_ticks(axes.xaxis, x.texts, 0)
+        axes.set(xlabel=short(x.key, 36), xlim=(-0.5, len(x.texts) - 0.5))
+    else:
+        places = x.numbers[x.levels] / on_axis(axes.xaxis, x.key, x.numbers, x.unit)
+    handles = {
+        label: _plot(axes, places, y, size, points, colour, "-" * (x.numbers is not None))
+        for points, label, colour in _family(others, len(places))
+    }
+    for which, is_wide in (("x", x.is_logarithmic), ("y", _spans_decades(y.values))):
+        if is_wide:
+            logarithmic(axes, which)
+    axes.grid()
+    if any(handles):
+        legend(axes, handles, ", ".join(each.key for each in others))
+
+
+def _name_ticks(axis: Any, texts: Sequence[str], first: float) -> None:
+    step = -(-len(texts) // 8)
+    labels = [short(text, 20) for text in texts[::step]]
+    is_crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels)) > 40
+    slant = {"rotation": 30, "ha": "right"} if is_crowded else {}
+    axis.set_ticks(first + np.arange(len(texts))[::step], labels, fontsize=9, **slant)
+
+
+def _heat_map(x: _Input, y: _Input, z: _Output, axes: Axes) -> None:
+    unit, size = axis_unit(float(np.fmax.reduce(abs(z.values))), z.unit, z.key)
+    cells = np.full((len(y.texts), len(x.texts)), np.nan)
+    cells[y.levels, x.levels] = z.values / size
+    norm = "log" if _spans_decades(z.values) else None
+    mesh = axes.pcolormesh(cells, cmap="viridis", norm=norm, rasterized=cells.size > 200)
+    bar = axes.figure.colorbar(mesh, ax=axes, label=titled(short(z.key, 30), unit))
+    if norm:
+        logarithmic(bar.ax, "y")
+    for axis, each in ((axes.xaxis, x), (axes.yaxis, y)):
+        texts, name = each.texts, short(each.key, 36)
+        axis.set_label_text(name)
+        if each.numbers is not None:
+            texts = [
+                f"{v:.3g}" for v in each.numbers / on_axis(axis, name, each.numbers, each.unit)
+            ]
+        _name_ticks(axis, texts, 0.5)
+    has_room = cells.size <= _MOST_CELL_TEXTS and len(x.texts) <= 6
+    for k in np.flatnonzero(np.isfinite(z.values)) if has_room else ():
+        value, error = z.values[k] / size, z.errors[k] / size
+        axes.text(
+            x.levels[k] + 0.5,
+            y.levels[k] + 0.5,
+            rounded(value, None if np.isnan(error) else error).replace(" \u00b1", "\n\u00b1"),
+            ha="center",
+            va="center",
+            fontsize=7.5,
+            color="black" if mesh.norm(value) > 0.55 else "white",
+        )
+
+
+def _is_friction_study(study: "StudyResult", found: dict[str, _Output]) -> bool:
+    reynolds = found["reynolds"].values
+    return is_beyond_laminar(study.rows) and bool(np.nanmax(reynolds) > 3 * np.nanmin(reynolds))
+
+
+def _moody(study: "StudyResult", found: dict[str, _Output], inputs: list[_Input]) -> Chart:
+    reynolds, friction = found["reynolds"].values, found["darcy_friction"]
+    reynolds = np.where(reynolds > 0, reynolds, np.nan)
+    # Only what changes the shape of the pipe moves it to another curve.
+    shapes = [each for each in inputs if each.key.startswith("geometry.")]
+    shapes = shapes if len(shapes) < len(inputs) else shapes[1:]
+    is_roughness = [each.key for each in shapes] == ["geometry.roughness"]
+
+    def draw(axes: Axes) -> None:
+        handles = {}
+        for points, label, colour in _family(shapes, len(reynolds)):
+            name, diameters = label, found["hydraulic_diameter"].values[points]
+            if is_roughness and label and np.isfinite(diameters).any():
+                share = study.rows[points[0]].inputs["geometry.roughness"] / np.nanmax(diameters)
+                name = f"{share:.3g}" if share else "smooth"
+            handles[name] = _plot(axes, reynolds, friction, 1, points, colour, "-")
+        if np.nanmin(reynolds) < 4000:
+            axes.axvspan(LAMINAR_LIMIT, 4000, color=FAINT, alpha=0.15, linewidth=0)
+        axes.set(xlabel="Reynolds number", ylabel="Darcy friction factor")
+        logarithmic(axes, "x")
+        logarithmic(axes, "y")
+        axes.grid()
+        if any(handles):
+            title = "roughness over diameter" if is_roughness else ", ".join(e.key for e in shapes)
+            legend(axes, handles, title)
+
+    caption = "In the grey band, flow may be laminar or turbulent." * bool(
+        np.nanmin(reynolds) < 4000
+    )
+    return Chart("moody", "Moody chart", draw, caption, (9, 5.5), (5, 4.5))

@@ -1,0 +1,72 @@
+"""How a chip is laid out on a page, at its true aspect."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from microfem.arrays import Floats, Mask
+from microfem.output.maps.sheets import Sheet
+
+_ROW, _LONGEST_ROW, _MOST_ROWS, _PARTS = 14, 22, 5, 4
+"""A row's usual and largest length over its height."""
+UPRIGHT = 1.7
+"""A chip that is this much taller than wide is laid on its side."""
+
+
+@dataclass(frozen=True)
+class Window:
+    low: Floats
+    high: Floats
+    margin: float
+    """Round what it shows."""
+
+    @property
+    def size(self) -> Floats:
+        return np.asarray(self.high - self.low)
+
+    def shares(self, points: Floats) -> Floats:
+        """Of the way across and up."""
+        return np.asarray((points - self.low) / self.size)
+
+    def meets(self, corners: Floats) -> Mask:
+        """`corners` are indexed by shape, corner and axis."""
+        x = corners[..., 0]
+        return np.asarray((x.max(axis=1) >= self.low[0]) & (x.min(axis=1) <= self.high[0]))
+
+
+def windows(sheet: Sheet) -> tuple[list[Window], bool]:
+    """Rows of one scale, and whether they show it whole.
+
+    A very long chip shows its two ends, and the parts between in which the mesh is finest.
+    """
+    low, high = sheet.points.min(axis=0), sheet.points.max(axis=0)
+    length, height = high - low
+    is_whole = length <= _MOST_ROWS * _LONGEST_ROW * height
+    count = math.ceil(length / height / _ROW - 0.3) or 1
+    count = min(count, _MOST_ROWS) if is_whole else count
+    span, margin = length / count, 0.006 * max(length / count, height)
+    chosen = list(range(count)) if is_whole else _busiest(sheet, low[0], span, count)
+    return [
+        Window(
+            np.array([low[0] + k * span, low[1]]) - margin,
+            np.array([low[0] + (k + 1) * span, high[1]]) + margin,
+            margin,
+        )
+        for k in chosen
+    ], is_whole
+
+
+def _busiest(sheet: Sheet, start: float, span: float, count: int) -> list[int]:
+    slots, crowds = np.unique(
+        ((sheet.points[:, 0] - start) // span).astype(int), return_counts=True
+    )
+    inner = (slots > 0) & (slots < count - 1) & (crowds > 1.5 * np.median(crowds))
+    found = slots[inner][np.argsort(-crowds[inner])][: _PARTS - 2].tolist()
+    return sorted({0, *(found or [count // 2]), count - 1})
+
+
+def round_length(most: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(most))
+    return max(step * decade for step in (1, 2, 5) if step * decade <= most * (1 + 1e-9))

@@ -1,0 +1,118 @@
+"""A result in PyVista: as a dataset, in a window, or as a screenshot."""
+
+import ctypes
+import io
+import os
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from microfem.output.folder import Writer
+from microfem.output.report.colours import Colours
+
+if TYPE_CHECKING:
+    from microfem.output.result import Result
+
+_SHOWN = {
+    "speed": ("speed", "Speed", "velocity", "m/s"),
+    "pressure": ("pressure", "Pressure", "pressure", "Pa"),
+    "shear": ("shear", "Wall shear", "wall_shear", "Pa"),
+}
+
+
+def as_dataset(write: Writer) -> Any:
+    """Through the file that ParaView would open, so that the two are the same."""
+    import pyvista
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "grid.vtu")
+        with path.open("wb") as file:
+            write(file)
+        return pyvista.read(path)
+
+
+def has_display() -> bool:
+    if os.uname().sysname != "Linux":
+        return True
+    try:
+        x11 = ctypes.CDLL("libX11.so.6")
+    except OSError:
+        return False
+    x11.XOpenDisplay.restype = ctypes.c_void_p
+    if display := x11.XOpenDisplay(None):
+        x11.XCloseDisplay(ctypes.c_void_p(display))
+    return bool(display)
+
+
+def can_draw_unseen() -> bool:
+    """Without a display or OSMesa, VTK crashes as it starts to draw."""
+    for name in ("libOSMesa.so.8", "libOSMesa.so.6", "libOSMesa.so"):
+        try:
+            ctypes.CDLL(name)
+        except OSError:
+            continue
+        os.environ["VTK_DEFAULT_OPENGL_WINDOW"] = "vtkOSOpenGLRenderWindow"
+        return True
+    return False
+
+
+def screenshot(result: "Result", quantity: str) -> bytes:
+    """A PNG file."""
+    from PIL import Image
+
+    plotter, file = scene(result, quantity, off_screen=True), io.BytesIO()
+    Image.fromarray(plotter.screenshot(return_img=True)).save(file, "png")
+    plotter.close()
+    return file.getvalue()
+
+
+def scene(result: "Result", quantity: str, *, off_screen: bool = False) -> Any:
+    """The speed is shown on cuts through the fluid, and the rest on its surface."""
+    import pyvista
+
+    key, title, array, unit = _SHOWN[quantity]
+    has_surface = bool(result.files.boundaries)
+    skin = result.dataset("boundaries") if has_surface else None
+    shown = skin if quantity == "shear" and skin else result.dataset()
+    dimension = shown.get_cell(0).dimension
+    axes = maps.axes if (maps := result._maps()) else "xy"
+    if dimension == 3 and quantity == "speed" and maps:
+        shown = _cuts(shown, maps)
+    values = shown[array if array in shown.point_data else "pressure"]
+    values = np.linalg.norm(values, axis=1) if values.ndim > 1 else values
+    colours = Colours.spanning(key, title, unit, values)
+    label = colours.label.replace("\u00b5", "u")
+    shown[label] = values / colours.size
+    plotter = pyvista.Plotter(off_screen=off_screen, window_size=[1600, 1000], title="microfem")
+    plotter.add_mesh(
+        shown,
+        scalars=label,
+        cmap=colours.palette,
+        clim=(colours.low, colours.high),
+        lighting=dimension > 1 and quantity != "speed",
+        ambient=0.5,
+        diffuse=0.5,
+        line_width=6,
+        scalar_bar_args={"fmt": "%.3g", "position_x": 0.25, "width": 0.5},
+    )
+    if skin and dimension == 3 and quantity == "speed":
+        plotter.add_mesh(skin, color="lightsteelblue", opacity=0.12)
+    plotter.add_axes()
+    across = np.eye(3)[[axis not in axes for axis in "xyz"]][0]
+    eye = np.array([-0.15, -0.7, 1]) if across[2] else np.array([-0.3, -1, 0.45]) - 1.2 * across
+    plotter.view_vector(eye.tolist(), viewup=[0, 0, 1])
+    plotter.reset_camera()
+    plotter.camera.zoom(1.35)
+    return plotter
+
+
+def _cuts(fluid: Any, maps: Any) -> Any:
+    (across,) = {*"xyz"} - {*maps.axes}
+    if maps.kind == "section":
+        return fluid.slice_along_axis(5, "x").combine()
+    origin, k = np.array(fluid.center), "xyz".index(across)
+    origin[k] = maps.level if maps.kind == "volume" else origin[k]
+    origin[k] += 1e-6 * np.ptp(fluid.points[:, k])
+    return fluid.slice(across, origin)
