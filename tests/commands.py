@@ -97,8 +97,10 @@ def python(*arguments, ranks=1, **options):
     )
 
 
-def microfem(*arguments, **options):
-    return python("-m", "microfem", *arguments, **options)
+def microfem(*arguments, report=False, **options):
+    """A report would double the time of most runs."""
+    skipped = ["--no-report"] * (arguments[:1] == ("run",) and not report)
+    return python("-m", "microfem", *arguments, *skipped, **options)
 
 
 def saved(folder="results/case"):

@@ -121,3 +121,14 @@ def test_a_peak_between_samples_is_found():
     second = np.exp(-1.5 * t) * np.sinh(5**0.5 / 2 * t) * 2 / 5**0.5
     assert covers(result.time.maximum.nodes.m.pressure, 1e-10 / C * second.max())
     assert result.time.maximum.flow_rate.value == approx(1e-6)
+
+
+def test_a_pump_that_starts_at_once_needs_no_long_run():
+    """The first steps are then so short that their inertial terms swamp the pressure's digits."""
+    channels = [
+        link("a", "b", diameter=1e-4, length=1e-3),
+        link("b", "c", diameter=7e-5, length=1e-3),
+    ]
+    result = solve(channels, {"a": {"flow_rate": 1e-12}, "c": DRAIN}, time={"duration": 1e-4})
+    assert result.converged
+    assert result.pressure_drop.value == approx(1e-12 * (tube(1e-4, 1e-3) + tube(7e-5, 1e-3)), 1e-4)

@@ -41,7 +41,9 @@ def file_tables(case: Case, factor: Factor = lambda _: 1, most: int | None = Non
         if dimension and isinstance(value, float):
             is_per_depth = case.is_plane and dimension == units.FLOW_RATE
             dimension = units.PLANE_FLOW_RATE if is_per_depth else dimension
-            return quantity_text(value * factor(dimension), dimension)
+            # What drives a flow may be a small difference between two hydrostatic pressures.
+            digits = 15 if case.gravity and dimension == units.PRESSURE else 12
+            return _quantity(value * factor(dimension), dimension, digits)
         return value
 
     return written(case, None)
@@ -71,8 +73,7 @@ def _dimension(table: type[Table], key: str) -> Dimension | None:
     return None
 
 
-def quantity_text(value: float, dimension: Dimension) -> str | float:
-    """To twelve digits."""
+def _quantity(value: float, dimension: Dimension, digits: int) -> str | float:
     if dimension == units.FRACTION:
         return value
     if math.isinf(value):
@@ -82,7 +83,7 @@ def quantity_text(value: float, dimension: Dimension) -> str | float:
         unit, size = "deg", math.pi / 180
     elif dimension == units.TIME and size > 1:
         unit, size = "s", 1
-    return f"{value / size + 0.0:.12g} {unit}"
+    return f"{value / size + 0.0:.{digits}g} {unit}"
 
 
 def as_toml(tables: Mapping[str, Any]) -> str:

@@ -55,8 +55,9 @@ def duct(sums: Integrals, known: Readings, change: Flow | None) -> Readings:
         floor += 1e-5 * peak * sums.case.is_stirred
         readings["peak_over_mean",] = Reading(peak / speed, "1", peak / speed, float(floor) / speed)
         if sums.case.is_plane and getattr(sums.case.geometry, "gap", None):
-            # A peak is flat, so its place is known only to the root of its height's error.
-            gap, doubt = diameter / 2, max(float(floor) / peak, ROUND_OFF) ** 0.5
+            # A thinning fluid's peak is flat, so its place is known only to the root of the error.
+            gap, share = diameter / 2, max(float(floor) / peak, ROUND_OFF)
+            doubt = share**0.5 if sums.flow.thinning else max(4 * share, ROUND_OFF**0.5)
             readings["peak_position",] = Reading(float(place[1]), "m", gap, doubt * gap)
     return readings
 

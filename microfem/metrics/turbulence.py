@@ -52,7 +52,7 @@ def turbulence_warnings(mean: MeanFlow) -> Iterator[str]:
     excess = 8 / mean.law.mean_velocity**2 / _colebrook(mean) - 1
     yield (
         "The error bars cover the numerics, and exclude the mixing-length model's own error, "
-        "which is a few per cent in friction."
+        "which is several per cent in friction."
         + (reynolds >= TURBULENT_LIMIT)
         * f" Here its f is {abs(excess):.1%} {'above' if excess > 0 else 'below'} Colebrook's."
     )

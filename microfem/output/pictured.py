@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from microfem.case.table import suggest
-from microfem.errors import InputError
+from microfem.errors import InputError, MicrofemError
 from microfem.output.folder import Writer
 
 if TYPE_CHECKING:
@@ -21,6 +21,8 @@ def spared[T](draw: Callable[[], T]) -> tuple[T | None, str]:
     """What is drawn, or else why not. A picture that fails must not cost the user the results."""
     try:
         return draw(), ""
+    except MicrofemError:
+        raise
     except Exception as error:
         fault = f"A picture could not be drawn: {type(error).__name__}: {error}"
         warnings.warn(fault, RuntimeWarning, stacklevel=1)

@@ -69,7 +69,7 @@ def screenshot(result: "Result", quantity: str) -> bytes:
 
 
 def scene(result: "Result", quantity: str, *, off_screen: bool = False) -> Any:
-    """The speed is shown on cuts through the fluid, and the rest on its surface."""
+    """The speed is shown on a cut through the fluid, and the rest on its surface."""
     import pyvista
 
     key, title, array, unit = _SHOWN[quantity]
@@ -79,10 +79,12 @@ def scene(result: "Result", quantity: str, *, off_screen: bool = False) -> Any:
     dimension = shown.get_cell(0).dimension
     axes = maps.axes if (maps := result._maps()) else "xy"
     if dimension == 3 and quantity == "speed" and maps:
-        shown = _cuts(shown, maps)
+        shown = _cut(shown, maps)
     values = shown[array if array in shown.point_data else "pressure"]
     values = np.linalg.norm(values, axis=1) if values.ndim > 1 else values
-    colours = Colours.spanning(key, title, unit, values)
+    # Shear is singular at sharp corners.
+    weights = np.ones(len(values)) if quantity == "shear" else None
+    colours = Colours.spanning(key, title, unit, values[:, None], weights)
     label = colours.label.replace("\u00b5", "u")
     shown[label] = values / colours.size
     plotter = pyvista.Plotter(off_screen=off_screen, window_size=[1600, 1000], title="microfem")
@@ -95,24 +97,24 @@ def scene(result: "Result", quantity: str, *, off_screen: bool = False) -> Any:
         ambient=0.5,
         diffuse=0.5,
         line_width=6,
-        scalar_bar_args={"fmt": "%.3g", "position_x": 0.25, "width": 0.5},
+        scalar_bar_args={"fmt": "%.3g", "n_labels": 4, "position_x": 0.25, "width": 0.5},
     )
-    if skin and dimension == 3 and quantity == "speed":
+    if skin and dimension == 3 and quantity == "speed" and result.model != "section":
         plotter.add_mesh(skin, color="lightsteelblue", opacity=0.12)
     plotter.add_axes()
     across = np.eye(3)[[axis not in axes for axis in "xyz"]][0]
+    if result.model == "section" and quantity != "speed":
+        across = np.eye(3)[2]
     eye = np.array([-0.15, -0.7, 1]) if across[2] else np.array([-0.3, -1, 0.45]) - 1.2 * across
     plotter.view_vector(eye.tolist(), viewup=[0, 0, 1])
     plotter.reset_camera()
-    plotter.camera.zoom(1.35)
+    plotter.camera.zoom(1 if result.model == "section" else 1.35)
     return plotter
 
 
-def _cuts(fluid: Any, maps: Any) -> Any:
+def _cut(fluid: Any, maps: Any) -> Any:
     (across,) = {*"xyz"} - {*maps.axes}
-    if maps.kind == "section":
-        return fluid.slice_along_axis(5, "x").combine()
     origin, k = np.array(fluid.center), "xyz".index(across)
     origin[k] = maps.level if maps.kind == "volume" else origin[k]
     origin[k] += 1e-6 * np.ptp(fluid.points[:, k])
-    return fluid.slice(across, origin)
+    return fluid.slice(normal=across, origin=origin)

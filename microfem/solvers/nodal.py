@@ -71,8 +71,11 @@ class Nodal:
             whole = state.plus(step)
             # Where nothing flows, the flows are round-off, and so are the drops that they cause.
             noise = float(1e-4 * abs(whole.pressures).max() / abs(slopes).max())
+            # In a short time step, a drop is what is left of two far larger inertial terms.
+            terms = float(1e-5 * abs(slopes * whole.flows).max(initial=0)) if store else 0
             size = max(
-                _share(step.flows, whole.flows, noise), _share(step.pressures, whole.pressures, 0)
+                _share(step.flows, whole.flows, noise),
+                _share(step.pressures, whole.pressures, terms),
             )
             if not np.isfinite(size):
                 return None

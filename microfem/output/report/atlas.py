@@ -161,7 +161,7 @@ class Atlas:
                 caption = f"Depth-averaged. Mean {shown(found.mean_speed)}."
                 title = f"{name}: speed"
                 yield Map(
-                    f"probes.{name}.map", title, layout, "speed", colours, caption, is_wide=False
+                    f"probes.{name}.map", title, layout, "speed", colours, caption, is_inset=True
                 )
             spread = f"CV {shown(found.speed_cv, '_cv')}; range {shown(found.speed_range, '_cv')}."
             yield Chart(

@@ -44,7 +44,8 @@ class Figure(matplotlib.figure.Figure):  # type: ignore[misc]
 
     def _repr_png_(self) -> bytes:
         file = io.BytesIO()
-        self.savefig(file, format="png", dpi=110)
+        with styled():
+            self.savefig(file, format="png", dpi=110)
         return file.getvalue()
 
 

@@ -17,7 +17,7 @@ from microfem.output.report.wiring import Wiring
 
 _MARGIN, _BAR = 0.8, 0.8
 """Inches, round the network and for the colour bar."""
-_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (-1, 1), (1, 1), (-1, -1), (1, -1)])
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (-0.7, 1), (0.7, 1), (-0.7, -1), (0.7, -1)])
 _MOST_PIECES, _MOST_VECTORS, _MOST_LABELLED, _MOST_NAMED = 40_000, 600, 40, 16
 
 
@@ -53,7 +53,7 @@ def _draw(wiring: Wiring, flow_unit: str, axes: Axes) -> None:
     kept = np.argsort(-flows[wiring.owners], kind="stable")[:_MOST_PIECES]
     owners, t = (
         wiring.owners[kept],
-        np.linspace(0, 1, 1 + max(min(_MOST_VECTORS // len(kept), 16), 1)),
+        np.linspace(0, 1, 1 + max(min(_MOST_VECTORS // len(kept), 48), 1)),
     )
     points = wiring.pieces[kept, :1] + np.diff(wiring.pieces[kept]) * t
     shares = wiring.shares[kept, :1] + np.diff(wiring.shares[kept]) * (t[1:] + t[:-1]) / 2
@@ -112,8 +112,11 @@ def _annotate(wiring: Wiring, flow_unit: str, axes: Axes, point: float, boldest:
         if heading:
             arrow = {"marker": (3, 0, np.angle(heading, deg=True) - 90), "markeredgecolor": "white"}
             axes.plot(*xy, markersize=boldest + 4, color=INK, **arrow)
-        for side in _SIDES if heading is None else _SIDES[[1, 0, 2, 3]]:
-            centre = xy / point + side * (half + (1.7 if heading is None else 0.8) * boldest + 2)
+        sides = _SIDES if heading is None else _SIDES[[1, 0, 2, 3, 4, 5, 6, 7]]
+        # In a crowd, a text at a slant would seem to be a neighbour's.
+        for side in sides[: 8 if len(wiring.flows) <= _MOST_NAMED else 4]:
+            gap = 1.7 if heading is None or side.all() else 0.8
+            centre = xy / point + side * (half + gap * boldest + 2)
             is_clear = all((abs(centre - at) > half + size).any() for at, size in taken)
             if is_clear and (abs(drawn - centre) > half + boldest / 2).any(axis=1).all():
                 taken.append((centre, half))

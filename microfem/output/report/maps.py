@@ -69,9 +69,15 @@ class Map:
     marks: Sequence[Floats] = ()
     """The outlines of probes."""
     labels: Sequence[tuple[str, Floats]] = field(default_factory=list)
-    is_wide: bool = True
+    is_inset: bool = False
 
     kind: ClassVar[str] = "map"
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it needs the whole width of a page, for its length or for its fine channels."""
+        width, height = self.layout.rows[0][0].size
+        return not self.is_inset and bool(width > min(1.7 * height, 50 * self.layout.width))
 
     def figure(self) -> Figure:
         rows, (across, up) = self.layout.rows[0], self.layout.axes
@@ -85,7 +91,8 @@ class Map:
                 axes.set(aspect="equal", ylabel=titled(up, unit))
                 for text, place in self._labels_in(window):
                     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-                    axes.annotate(text, place / size, ha="center", va="bottom", bbox=box)
+                    side = ("left", "center", "right")[round(2 * window.shares(place)[0])]
+                    axes.annotate(text, place / size, ha=side, va="bottom", bbox=box)
             panels[0].set_title(short(self.title, 80))
             panels[-1].set_xlabel(titled(across, unit))
             if self.colours:

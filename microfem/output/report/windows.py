@@ -42,7 +42,7 @@ def windows(sheet: Sheet) -> tuple[list[Window], bool]:
     """
     low, high = sheet.points.min(axis=0), sheet.points.max(axis=0)
     length, height = high - low
-    is_whole = length <= _MOST_ROWS * _LONGEST_ROW * height
+    is_whole = bool(length <= _MOST_ROWS * _LONGEST_ROW * height)
     count = math.ceil(length / height / _ROW - 0.3) or 1
     count = min(count, _MOST_ROWS) if is_whole else count
     span, margin = length / count, 0.006 * max(length / count, height)
