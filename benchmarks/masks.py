@@ -95,7 +95,10 @@ def imports(folder: Path) -> None:
 def beside_the_s_cell(folder: Path, case: str) -> None:
     cases = ROOT / "studies" / "s_cell.toml", case
     runs = [
-        [measure(ROOT / "run", "microfem", "run", each, "--out", folder).seconds for each in cases]
+        [
+            measure(ROOT / "run", "microfem", "run", each, "--out", folder, "--no-report").seconds
+            for each in cases
+        ]
         for _ in range(6)
     ]
     cell, own = map(statistics.median, zip(*runs[1:], strict=True))

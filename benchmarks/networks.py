@@ -73,7 +73,7 @@ def tree() -> None:
 
         def run(name: str):
             case = ROOT / "studies" / f"{name}.toml"
-            return measure(ROOT / "run", "microfem", "run", case, "--out", folder)
+            return measure(ROOT / "run", "microfem", "run", case, "--out", folder, "--no-report")
 
         run("s_cell")
         runs = [([run("s_cell") for _ in range(3)], run("tree_64")) for _ in range(3)]

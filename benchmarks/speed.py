@@ -70,7 +70,7 @@ def plain_dolfinx() -> Run:
 def microfem() -> Run:
     with tempfile.TemporaryDirectory() as folder:
         case = ROOT / "studies" / "s_cell.toml"
-        run = median_of(5, ROOT / "run", "microfem", "run", case, "--out", folder)
+        run = median_of(5, ROOT / "run", "microfem", "run", case, "--out", folder, "--no-report")
         result = json.loads(Path(folder, "results.json").read_text())
     if not report("microfem", run, result["resistance"]["value"], result["cost"]["unknowns"]):
         raise SystemExit("microfem missed the tolerance")

@@ -47,7 +47,7 @@ def command(folder: Path, text: str, ranks: int = 1) -> list[str]:
     (folder / "case.toml").write_text(text)
     shutil.rmtree(folder / "out", ignore_errors=True)
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    run = ["run", str(folder / "case.toml"), "--out", str(folder / "out")]
+    run = ["run", str(folder / "case.toml"), "--out", str(folder / "out"), "--no-report"]
     return [*launcher, sys.executable, "-m", "microfem", *run]
 
 
