@@ -56,8 +56,9 @@ def test_loading_needs_no_solver():
         '[sweep]\npoints = [{ label = "=a", "geometry.depth" = 40 },'
         '{ label = "7", "geometry.depth" = -1 }]',
         '[scatter]\nsamples = 16\n"geometry.depth" = "5 %"',
+        '[sweep]\n"geometry.depth" = [50, "infinite"]\n"boundary.a.pressure" = ["1 Pa"]',
     ],
-    ids=["sweep", "scatter"],
+    ids=["sweep", "scatter", "two units"],
 )
 def test_a_study_loads_from_its_table(study):
     original = mf.run_study(write(CIRCUIT + study), "out", report=False)
@@ -76,6 +77,14 @@ def test_fields_that_another_run_replaced_are_not_mixed_in():
     for use in (loaded.dataset, loaded.figures, lambda: loaded.save("copy")):
         with pytest.raises(mf.InputError, match="has changed since"):
             use()
+
+
+def test_a_report_can_be_added_in_place():
+    mf.solve(mf.load(write(DUCT))).save("out", report=False)
+    loaded = mf.load_result("out")
+    loaded.save("out")
+    assert loaded.dataset().n_cells
+    assert mf.load_result("out").files == {**loaded.files, "report": "report.html"}
 
 
 def test_the_numbers_load_without_the_other_files():

@@ -214,3 +214,59 @@ def test_a_picture_that_fails_does_not_cost_the_results(s_cell, monkeypatch):
         s_cell.save("out")
     assert saved("out")["converged"]
     assert "ZeroDivisionError" in Report(Path("out/report.html")).text
+
+
+def test_a_tall_cavity_without_ports_is_drawn():
+    shape = mf.Outline(depth="infinite", points=[(0, 0), (1e-3, 0), (1e-3, 3e-3), (0, 3e-3)])
+    belt = {"at": [5e-4, 3e-3], "wall_velocity": [0.01, 0, 0]}
+    case = mf.Case(geometry=shape, fluid={"name": "water"}, boundary={"belt": belt})
+    figure = mf.solve(case.replace(solver={"tolerance": 0.2})).figure("speed")
+    assert figure.axes[0].get_xlabel() == "y [mm]"
+
+
+def test_gravity_across_a_tube_is_not_mirrored():
+    settings = {"gravity.direction": [0, -1, 0], "solver.inertia": False}
+    sheet = mf.solve(mf.load(ROOT / "studies/stenosis.toml", settings))._maps().fluid
+    outlet = sheet.points[:, 0] > 0.0639
+    slope = np.polyfit(sheet.points[outlet, 1], sheet.values["pressure"][outlet], 1)[0]
+    assert slope == pytest.approx(-1050 * 9.80665, rel=1e-3)
+
+
+def test_a_volume_is_cut_through_its_narrowest_passage():
+    result = solved(STEP.replace("depth = 25", "floor = 38, depth = 12").replace("5 %", "20 %"))
+    assert 38e-6 < result._maps().level < 50e-6
+
+
+def test_a_swinging_pump_leads_with_the_swing_of_its_pressure():
+    text = CIRCUIT.replace('"0.1 uL/min"', '{ amplitude = "0.1 uL/min", period = "1 s" }')
+    result, steady = solved(text + '[time]\nduration = "2 s"\n'), solved(CIRCUIT)
+    card = result._page().cards[0]
+    assert card.label == "Amplitude of the pressure at a"
+    assert float(card.text.split()[0]) == pytest.approx(steady.pressure_drop.value, rel=1e-3)
+    assert abs(result.pressure_drop.value) <= result.pressure_drop.error
+
+
+@pytest.mark.parametrize(
+    ("more", "lines"),
+    [
+        ('"geometry.roughness" = ["smooth", "cast iron"]', 2),
+        (
+            'points = [{ label = "a", geometry.roughness = 0 },'
+            '{ label = "b", geometry.roughness = "1 mm" }]',
+            2,
+        ),
+        ('"solver.model" = ["circuit"]\n"geometry.length" = ["10 m", "20 m"]', 1),
+        ("", 0),
+    ],
+    ids=["materials", "labels", "lengths", "laminar"],
+)
+def test_a_moody_chart_has_a_line_for_each_pipe(more, lines):
+    text = (ROOT / "studies/smooth_pipe.toml").read_text().replace('model = "circuit"', "")
+    figures = mf.run_study(write(f"{text}{more}\n"), report=False).figures()
+    assert len(figures["moody"].axes[0].containers if "moody" in figures else []) == lines
+
+
+def test_a_sweep_draws_no_line_across_a_reversal():
+    sweep = '[sweep]\n"boundary.a.flow_rate" = ["-2 uL/min", "-1 uL/min", "1 uL/min"]'
+    lines = mf.run_study(write(CIRCUIT + sweep), report=False).figure().axes[0].containers
+    assert [len(line[0].get_xdata()) for line in lines] == [2, 1]

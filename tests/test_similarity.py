@@ -27,6 +27,23 @@ name = "water"
 in = { at = [0, "50 um"], flow_rate = "10 uL/min" }
 out = { at = ["1 mm", "50 um"], pressure = 0 }
 """
+HILL = """\
+[geometry]
+kind = "network"
+nodes = { a = {}, m = { height = "5 cm", compliance = "50 uL/bar" }, b = { height = "-10 cm" } }
+channels = [
+    { from = "a", to = "m", diameter = "200 um", length = "20 cm" },
+    { from = "m", to = "b", diameter = "200 um", length = "20 cm" },
+]
+[fluid]
+name = "water"
+[boundary]
+a.pressure = "1 kPa"
+b.pressure = 0
+[gravity]
+[time]
+duration = "1 s"
+"""
 GLYCEROL = "--fluid", "glycerol-water", "--mass-fraction", "60%"
 
 
@@ -60,6 +77,7 @@ def test_a_rounded_bend_has_a_dean_number():
         FORK,
         PULSED,
         MASK,
+        HILL,
         *("inclined_oil_pipe", "couette_poiseuille", "packed_bed", "stenosis", "s_cell"),
     ],
     ids=lambda source: source if len(source) < 30 else str(len(source)),
@@ -120,6 +138,7 @@ def test_the_right_viscosity_keeps_the_froude_number_too():
         (["--fluid", "glycerol-water"], "--mass-fraction"),
         (["--fluid", "blood"], "varies with the shear rate"),
         (["--viscosity", "5"], "has no unit"),
+        (["--temperature", "60C"], "would change nothing"),
         (["--out", "case.toml"], "exists"),
         (["--set", 'sweep."geometry.depth"=["1 um"]'], "Scale one of its cases"),
     ],

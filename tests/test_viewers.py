@@ -24,6 +24,7 @@ PULSE = DUCT.replace('"6 mL/h"', '{ mean = "6 mL/h", amplitude = "3 mL/h", perio
     '[time]\nduration = "8 ms"\nframes = 4\nsamples = 8\nstart = "steady"\n'
     '[solver]\ntolerance = "5 %"\n'
 )
+PVBATCH = shutil.which("pvbatch", path=os.defpath)
 RUNS = {
     "layered": (S_CELL, 1, [-5e-3, 1e-3]),
     "two ranks": (S_CELL, 2, [-2.1e-3, 3.3e-3]),
@@ -38,11 +39,10 @@ def flow_across(grid, x):
 
 
 def in_paraview(places):
-    pvbatch = shutil.which("pvbatch", path=os.defpath)
     script = Path(__file__).with_name("paraview_slices.py")
-    for x in places if pvbatch else ():
+    for x in places:
         done = subprocess.run(
-            [pvbatch, script, "out", str(x)],
+            [PVBATCH, script, "out", str(x)],
             capture_output=True,
             text=True,
             check=True,
@@ -52,8 +52,10 @@ def in_paraview(places):
 
 
 @pytest.mark.parametrize("kind", RUNS)
-def test_a_slice_carries_the_flow_of_the_results(kind):
-    """ParaView itself is asked too, where it is installed."""
+@pytest.mark.parametrize("reader", ["PyVista", "ParaView"])
+def test_a_slice_carries_the_flow_of_the_results(kind, reader):
+    if reader == "ParaView" and not PVBATCH:
+        pytest.skip("pvbatch is not installed")
     source, ranks, places = RUNS[kind]
     path = write(source) if isinstance(source, str) else source
     assert microfem("run", path, "--out", "out", ranks=ranks).returncode == 0
@@ -71,7 +73,7 @@ def test_a_slice_carries_the_flow_of_the_results(kind):
         times, flows = result.series["time [s]"], result.series["flow_rate [m^3/s]"]
         frames = pytest.approx(np.interp(film.time_values, times, flows), rel=0.01, abs=0)
         assert [flow_across(result.dataset(k), places[0]) for k in range(4)] == frames
-    for found in in_paraview(places):
+    for found in in_paraview(places) if reader == "ParaView" else ():
         assert found["flow"] == flow
         assert found["names"] == sorted(skin["boundary_names"])
         assert [each for _, each in found.get("frames", ())] == frames
@@ -92,7 +94,10 @@ def test_view_writes_a_screenshot_where_there_is_no_display(options):
     done = microfem("view", "results/case", *options, env=os.environ | {"DISPLAY": ""})
     assert done.returncode == 0, done.stderr
     pixels = np.asarray(Image.open(options[-1] if options else "results/case/view.png"))
-    assert (np.ptp(pixels[..., :3], axis=2) > 40).mean() > 0.01
+    # Above the colour bar and the axes.
+    coloured = np.ptp(pixels[: int(0.75 * len(pixels)), :, :3], axis=2) > 40
+    assert coloured.mean() > 0.01
+    assert not coloured[[0], :].any() | coloured[:, [0, -1]].any()
 
 
 def test_view_says_what_it_cannot_show():

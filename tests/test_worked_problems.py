@@ -51,6 +51,8 @@ def test_plane_channel_entrance():
     )
     assert result.developed is True
     assert run("plane_channel_entrance", "--set", "geometry.length=3m").developed is False
+    backwards = "--set", "boundary.inlet.mean_velocity=-0.01mm/s"
+    assert run("plane_channel_entrance", *backwards).developed is None
 
 
 def test_drinking_straw():

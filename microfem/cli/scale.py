@@ -55,6 +55,11 @@ def _fluid(case: Case, arguments: argparse.Namespace) -> Fluid:
     )
     if not (given or arguments.fluid):
         return case.fluid
+    if "temperature" in given and "viscosity" not in given and own.get("viscosity"):
+        raise InputError(
+            "--temperature: would change nothing, as the case gives its fluid's viscosity. Add "
+            "--fluid or --viscosity."
+        )
     try:
         named = {"name": arguments.fluid} if arguments.fluid else {}
         return Fluid.model_validate(own | named | given)

@@ -37,8 +37,10 @@ def command(arguments: argparse.Namespace) -> int:
     if has_display or viewing.can_draw_unseen():
         picture = viewing.screenshot(result, quantity)
     else:
+        names = [name for name in result.figures() if name.endswith((quantity, "diagram"))]
+        if not names and quantity != "speed":
+            raise InputError(f"--show: drawing this {quantity} needs a display, or libosmesa6.")
         print("This is a flat picture. For one in 3D, install libosmesa6.", file=sys.stderr)
-        names = [name for name in result._page().plates() if name.endswith(quantity)]
         picture = result.figure(next(iter(names), None))._repr_png_()
     write_together(path.parent, {path.name: lambda file: file.write(picture)})
     print(f"{'There is no display. ' * (arguments.screenshot is None)}Wrote {path}")

@@ -55,7 +55,7 @@ def heating_warnings(case: Case, known: Mapping[str, Any]) -> Iterator[str]:
     if not peak:
         yield (
             "Only laminar flow in the section model has a temperature profile, so the heating is "
-            "just the adiabatic rise."
+            "just the adiabatic rise, whatever the walls' temperatures."
         )
     elif reynolds := known.get("reynolds"):
         fluid, viscosity = case.fluid, case.fluid.properties.viscosity

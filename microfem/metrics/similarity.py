@@ -3,14 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from microfem.arrays import Floats
 from microfem.case.case import STANDARD_GRAVITY, Case
 from microfem.metrics.readings import Estimate, estimate, power_product
-from microfem.models.circuit import Circuit
+
+if TYPE_CHECKING:
+    from microfem.models.circuit import Circuit
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def _womersley(case: Case, port: Reference) -> Estimate | None:
     return Estimate(value, None if fluid.thinning else 0.0, "1")
 
 
-def dean_number(circuit: Circuit, flows: Floats, errors: Floats) -> Estimate | None:
+def dean_number(circuit: "Circuit", flows: Floats, errors: Floats) -> Estimate | None:
     """Re sqrt(D/2R), the largest in a network's rounded bends. The flows are its channels'."""
     graph, pipes = circuit.graph, circuit.channels
     if not (graph.network.bend_radius or any(n.bend_radius for n in graph.network.nodes.values())):

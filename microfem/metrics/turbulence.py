@@ -12,6 +12,7 @@ from microfem.physics.ducts import LAMINAR_LIMIT
 from microfem.physics.friction import TURBULENT_LIMIT, darcy_factor, entrance_length
 
 _ROWS = 120
+_BETWEEN_PLATES = ", which between plates is taken at two thirds of the Reynolds number."
 
 
 def turbulence(mean: MeanFlow) -> Readings:
@@ -54,7 +55,8 @@ def turbulence_warnings(mean: MeanFlow) -> Iterator[str]:
         "The error bars cover the numerics, and exclude the mixing-length model's own error, "
         "which is several per cent in friction."
         + (reynolds >= TURBULENT_LIMIT)
-        * f" Here its f is {abs(excess):.1%} {'above' if excess > 0 else 'below'} Colebrook's."
+        * f" Here its f is {abs(excess):.1%} {'above' if excess > 0 else 'below'} Colebrook's"
+        + (reynolds >= TURBULENT_LIMIT) * ("." if mean.law.is_pipe else _BETWEEN_PLATES)
     )
     if reynolds < TURBULENT_LIMIT:
         real = "laminar" if reynolds < LAMINAR_LIMIT else "laminar or transitional"

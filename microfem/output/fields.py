@@ -73,7 +73,7 @@ def field_files(flow: Flow, frames: Sequence[tuple[float, Flow]]) -> Files:
     writers = {"fields.vtu": grid(fluid_grid, flow), "boundaries.vtu": grid(boundary_grid, flow)}
     if frames:
         named = {f"frame_{k:03}.vtu": frame for k, frame in enumerate(frames, 1)}
-        writers |= {n: grid(fluid_grid, each, MOST_CELLS // 10) for n, (_, each) in named.items()}
+        writers |= {n: grid(fluid_grid, each, MOST_CELLS // 4) for n, (_, each) in named.items()}
         names |= {"animation": "fields.pvd", "frames": list(named)}
         writers["fields.pvd"] = text_writer(vtu.collection, {n: t for n, (t, _) in named.items()})
     maps = cache(partial(maps_of, flow))

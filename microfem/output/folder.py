@@ -3,12 +3,14 @@
 import fcntl
 import json
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Self
 
 from microfem.errors import InputError, OutputError
 
@@ -17,6 +19,31 @@ type Writer = Callable[[BinaryIO], object]
 POINTS = "points"
 """The folder of a study's points."""
 _LOCK = Path(POINTS, ".lock")
+
+
+@dataclass(frozen=True)
+class Copy:
+    """Writes a saved file. That is read only then, by when another run may have replaced it."""
+
+    path: Path
+    stamp: tuple[int, int, int]
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        return cls(path, _stamp(path.stat()))
+
+    def is_at(self, path: Path) -> bool:
+        return path.exists() and _stamp(path.stat()) == self.stamp
+
+    def __call__(self, file: BinaryIO) -> None:
+        with suppress(FileNotFoundError), self.path.open("rb") as source:
+            if _stamp(os.fstat(source.fileno())) == self.stamp:
+                return shutil.copyfileobj(source, file)
+        raise InputError(f"{self.path}: has changed since it was loaded. Load the results again.")
+
+
+def _stamp(status: os.stat_result) -> tuple[int, int, int]:
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 def default_folder(case: Path) -> Path:
@@ -54,7 +81,8 @@ def replace_results(folder: Path, writers: Mapping[str, Writer]) -> None:
             and path.name not in writers
             and path.stat().st_mtime_ns <= written
         ]
-    write_together(folder, writers)
+    there = [n for n, each in writers.items() if isinstance(each, Copy) and each.is_at(folder / n)]
+    write_together(folder, {name: each for name, each in writers.items() if name not in there})
     for path in stale:
         with suppress(OSError):
             path.unlink()

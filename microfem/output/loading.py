@@ -4,12 +4,11 @@ import csv
 import io
 import json
 import os
-import shutil
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -19,7 +18,7 @@ from microfem.case.text import read_text
 from microfem.errors import InputError
 from microfem.metrics.readings import Estimate, Table, estimate, split_header
 from microfem.metrics.spread import Spread
-from microfem.output.folder import Writer, listed
+from microfem.output.folder import Copy, listed
 from microfem.output.pictured import REPORT
 from microfem.output.records import is_quantity
 from microfem.output.result import FORMAT, MAPS, TABLES, Files, Result
@@ -70,7 +69,7 @@ def _case(folder: Path, saved: dict[str, Any]) -> Result:
         for key, name in files.items()
         if key not in (*TABLES, "profiles", "report") and name and {*listed({key: name})} <= present
     }
-    writers = {name: _copier(folder / name) for name in listed(names)}
+    writers = {name: Copy.of(folder / name) for name in listed(names)}
 
     def maps() -> Any:
         from microfem.output.maps.sheets import Maps
@@ -84,20 +83,6 @@ def _case(folder: Path, saved: dict[str, Any]) -> Result:
         saved, None, Files(names, writers, maps if MAPS in writers else None), lines, tables
     )
     return result.amended(files={**result.files, "report": REPORT if REPORT in present else None})
-
-
-def _copier(path: Path) -> Writer:
-    """Fields are read only when they are wanted, by when another run may have replaced them."""
-    seen = path.stat()
-
-    def copy(file: BinaryIO) -> None:
-        with suppress(FileNotFoundError), path.open("rb") as source:
-            now = os.fstat(source.fileno())
-            if (now.st_mtime_ns, now.st_size) == (seen.st_mtime_ns, seen.st_size):
-                return shutil.copyfileobj(source, file)
-        raise InputError(f"{path}: has changed since its results were loaded. Load them again.")
-
-    return copy
 
 
 def _columns(path: Path) -> dict[str, tuple[str, ...]]:
@@ -125,17 +110,18 @@ def _study(folder: Path, saved: Mapping[str, Any]) -> StudyResult:
     for header, cells in table.items():
         key, unit = split_header(header)
         if errors := table.get(f"{key} error [{unit}]"):
-            found[key] = _numbers(cells), _numbers(errors), unit
+            found[key, unit] = _numbers(cells), _numbers(errors)
     rows = [
         Row(
             {key: _input(cells[k], is_text=key == "label") for key, cells in inputs.items()},
             Outcome(
                 table["status"][k],
-                {n: e for n, (v, d, unit) in found.items() if (e := estimate(v[k], d[k], unit))},
+                {n: e for (n, unit), (v, d) in found.items() if (e := estimate(v[k], d[k], unit))},
                 [text] if (text := table["warnings"][k]) else [],
                 table["model"][k],
                 table["folder"][k],
             ),
+            # The table does not say which were reused, and only their count is ever shown.
             k < saved["points"]["reused"],
             table["role"][k] if "role" in table else "",
         )
@@ -145,8 +131,8 @@ def _study(folder: Path, saved: Mapping[str, Any]) -> StudyResult:
         key: Spread(**{name: value for name, value in each.items() if name != "cause"})
         for key, each in saved["scatter"].items()
     }
-    text = saved["source"]
-    return StudyResult(saved["study"], folder, rows, units, saved["cost"], spreads, text)
+    rest = saved["cost"], spreads, saved["source"], saved["version"]
+    return StudyResult(saved["study"], folder, rows, units, *rest)
 
 
 def _input(cell: str, *, is_text: bool) -> Any:

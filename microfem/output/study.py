@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from microfem.arrays import Floats
+from microfem.errors import InputError
 from microfem.metrics.readings import Estimate, with_error
 from microfem.metrics.spread import Spread
 from microfem.output.folder import replace_results
@@ -97,11 +98,17 @@ class StudyResult(Pictured):
     """By the result's dotted key."""
     source: str = field(default="", repr=False)
     """The study's file, with any overrides."""
+    version: str = __version__
 
     def __str__(self) -> str:
         from microfem.output.study_summary import study_summary
 
         return study_summary(self)
+
+    def dataset(self) -> Any:
+        raise InputError(
+            "A study has no fields of its own. Run it with fields=True, and load a point's folder."
+        )
 
     def _page(self) -> "Page":
         from microfem.output.report.study_page import study_page
@@ -180,7 +187,7 @@ class StudyResult(Pictured):
         spreads = {key: asdict(s) | {"cause": s.cause} for key, s in (self.scatter or {}).items()}
         record = {
             "format": FORMAT,
-            "version": __version__,
+            "version": self.version,
             "study": self.kind,
             "inputs": self.units,
             "source": self.source,

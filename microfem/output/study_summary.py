@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from microfem.case.display import lab_text
+from microfem.case.fluid import FREEZING
 from microfem.case.sweeps import LABEL
 from microfem.metrics.readings import Estimate
 from microfem.metrics.spread import Spread
@@ -117,6 +118,8 @@ def _shown(key: str, found: Estimate | None) -> str:
 
 
 def input_text(value: Any, unit: str | None, typeset: Callable[[str], str] = str) -> str:
+    if unit == "K" and isinstance(value, float):
+        return typeset(f"{value - FREEZING:.5g} C")
     if unit and isinstance(value, float):
         return typeset(lab_text(value, unit))
     text = " ".join(as_text(value).split())

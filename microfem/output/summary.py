@@ -83,6 +83,10 @@ def summary(result: Mapping[str, Any]) -> str:
 def heading(result: Mapping[str, Any]) -> str:
     case, size, viscosity = result["case"], result["geometry"].size, result["fluid"].viscosity
     extent = " x ".join(length_text(size[axis].value) for axis in "xyz" if size[axis])
+    if case.network and not (size.x or size.y):
+        extent = ""
+    if chips := len(result["chips"]):
+        extent = ", ".join(filter(None, [f"{chips:,} chip{'s' * (chips > 1)}", extent]))
     if count := len(result["channels"]):
         extent = ", ".join(filter(None, [f"{count:,} channel{'s' * (count > 1)}", extent]))
     fluid = lab_text(viscosity.value, "Pa s", 4) if viscosity else "viscosity by shear rate"
@@ -120,7 +124,9 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for label, key, unit, size in _OPTIONAL:
         found = result[key]
         if found and (key not in _UNLESS_ZERO or abs(found.value) > (found.error or 0)):
-            yield label, show(cleaned(found, 1) if key == "outlet_cv" else found, unit, size)
+            is_net = key == "wall_shear" and result["case"].is_stirred
+            text = show(cleaned(found, 1) if key == "outlet_cv" else found, unit, size)
+            yield "Net shear along x" if is_net else label, text
 
 
 def _entrance(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -128,6 +134,7 @@ def _entrance(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         share = result["entrance_loss_share"]
         of_drop = f", which is {show(share, '%', 0.01)} of the drop" if share else ""
         yield "Entrance loss", show(loss) + of_drop
+    if result["developed"] is not None:
         length = result["development_length"]
         yield "Developed", f"yes, from x = {show(length)}" if length else "no, not by the outlet"
 

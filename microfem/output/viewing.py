@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from microfem.arrays import Floats
 from microfem.output.folder import Writer
 from microfem.output.report.colours import Colours
 
@@ -107,9 +108,22 @@ def scene(result: "Result", quantity: str, *, off_screen: bool = False) -> Any:
         across = np.eye(3)[2]
     eye = np.array([-0.15, -0.7, 1]) if across[2] else np.array([-0.3, -1, 0.45]) - 1.2 * across
     plotter.view_vector(eye.tolist(), viewup=[0, 0, 1])
-    plotter.reset_camera()
-    plotter.camera.zoom(1 if result.model == "section" else 1.35)
+    _fit(plotter, (skin if skin and result.model != "section" else shown).points)
     return plotter
+
+
+def _fit(plotter: Any, points: Floats) -> None:
+    """Fill the window above the colour bar."""
+    plotter.enable_parallel_projection()
+    plotter.reset_camera()
+    camera, (wide, tall) = plotter.camera, plotter.window_size
+    right = np.cross(camera.direction, camera.up)
+    right, up = (v / np.linalg.norm(v) for v in (right, np.cross(right, camera.direction)))
+    places = (points - camera.focal_point) @ np.column_stack([right, up])
+    (x, y), (width, height) = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0)
+    camera.parallel_scale = scale = max(height / 0.76, width * tall / wide / 0.92) / 2
+    shift = x * right + (y - 0.16 * scale) * up
+    camera.position, camera.focal_point = camera.position + shift, camera.focal_point + shift
 
 
 def _cut(fluid: Any, maps: Any) -> Any:

@@ -80,6 +80,9 @@ class Outcome:
                 )
                 settling = settling[0], settling[1] + change + (doubt + 1e-4) * settling[0]
         tally = Tally.of(circuit, last, others, fixed_weights(circuit, run))
+        if (key := ("pressure_drop",)) in series.curves:
+            # Where the flow passes through rest, what is left of the drop is round-off.
+            tally.errors[key] = tally.errors[key] + PRECISION * series.curves[key].scale
         return cls(circuit, run, tally, bool(coarse), series, errors, settling, {}, extremes)
 
     @property

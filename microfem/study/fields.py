@@ -121,7 +121,7 @@ def _answer(case: Case, model: str, refined: Refined) -> Answer:
     entries = nest(found | estimates(case, matrix.readings, errors))
     entries["model"] = settled_model(model, body)
     entries["levels"] = convergence(refined.steps)
-    if entries.get("entrance_loss"):
+    if entries.get("entrance_loss") and entries["ports"]["inlet"]["flow_rate"].value > 0:
         entries["developed"] = bool(entries.get("development_length"))
     entries["geometry"]["repairs"] = [
         {"what": each.what, "size": each.size, "at": [each.place.real, each.place.imag]}

@@ -92,7 +92,8 @@ def _without_heads(case: Case, ratios: Ratios) -> Case:
     heights = _places(case)
     excess = ratios.density * ratios.length / ratios.of(units.PRESSURE) - 1
     weight = excess * case.fluid.properties.density * np.array(case.gravity_vector)
-    datum = heights[list(held)[-1]]
+    # A circuit at rest is level with its first port that has a pressure.
+    datum = heights[next(iter(held))]
     moved = {
         name: port.replace(pressure=_raised(port.pressure, float(weight @ (heights[name] - datum))))
         for name, port in held.items()
@@ -119,9 +120,16 @@ def _notes(case: Case, ratios: Ratios) -> Iterator[str]:
     changes = {"speeds": units.SPEED, "pressures": units.PRESSURE, "times": units.TIME}
     changes["flow rates"] = units.PLANE_FLOW_RATE if case.is_plane else units.FLOW_RATE
     listed = ", ".join(f"{name} x {ratios.of(each):.6g}" for name, each in changes.items())
-    yield f"The Reynolds and Euler numbers are kept: lengths x {ratios.length:.6g}, {listed}."
+    has_bubbles = case.time and case.network and any(n.bubble for n in case.network.nodes.values())
+    kept = "are kept only roughly" if has_bubbles else "are kept"
+    yield f"The Reynolds and Euler numbers {kept}: lengths x {ratios.length:.6g}, {listed}."
+    if has_bubbles:
+        yield (
+            "A bubble stiffens with the absolute pressure, which cannot be scaled. Its volume "
+            "gives the similar compliance at 1 atm, and that is 20 % off at 0.1 bar more."
+        )
     if abs(ratios.froude - 1) <= _SAME_FROUDE:
-        yield f"The Froude number is kept too: it is x {ratios.froude:.4g}."
+        yield "The Froude number is kept too, within 1 %."
     else:
         fluid = case.fluid.properties
         needed = fluid.viscosity / fluid.density * ratios.length**1.5
@@ -132,7 +140,5 @@ def _notes(case: Case, ratios: Ratios) -> Iterator[str]:
         )
         if case.gravity:
             yield "Gravity is unchanged, so it is the drop of p + rho g z that is similar."
-    if case.network and any(node.bubble for node in case.network.nodes.values()):
-        yield "Bubbles are sized by their compliance, which holds for pressures well below 1 atm."
     if case.heating:
         yield "[heating] is left out, as the temperatures would not be similar."

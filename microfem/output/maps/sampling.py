@@ -30,7 +30,7 @@ def maps_of(flow: Flow) -> Maps:
         "".join("xyz"[axis] for axis in axes),
         fluid,
         surface,
-        np.array([port.centroid[axes] for port in space.body.openings.values()]),
+        np.array([port.centroid[axes] for port in space.body.openings.values()]).reshape(-1, 2),
         tuple(_patch(flow, name) for name in space.body.chip.probes),
         level,
     )
@@ -53,7 +53,7 @@ def _swept(flow: Flow, kind: str) -> Sheet:
             np.add.at(shear, at.ravel(), floor.wall_shear)
     values: dict[str, Floats] = {
         "speed": np.linalg.norm(velocity, axis=1),
-        "pressure": pressure + flow.hydrostatic(points),
+        "pressure": pressure,
         "flux": velocity[:, axes] * (points[:, 1:2] if kind == "meridian" else 1),
     }
     if mean:
@@ -66,7 +66,10 @@ def _swept(flow: Flow, kind: str) -> Sheet:
         values["warming"][numbers] = flow.warming.values(nodes)[..., 0]
     triangles = numbers[:, pattern].reshape(-1, 3)
     sheet = Sheet(points[:, axes], triangles, values, mesh_lines(numbers, splits))
-    return _mirrored(sheet) if kind == "meridian" else sheet
+    if kind == "meridian":
+        sheet, points = _mirrored(sheet), np.concatenate([points, points * [1, -1, 1]])
+    sheet.values["pressure"][:] += flow.hydrostatic(points)
+    return sheet
 
 
 def _on_walls(flow: Flow, splits: int) -> Floats:

@@ -22,30 +22,33 @@ _CUTS = {
 def cut_and_surface(flow: Flow) -> tuple[list[int], float, Sheet, Sheet]:
     """The two axes, the place on the third, and the sheets.
 
-    It is seen along its thinnest axis, and cut where half its motion lies on either side.
+    It is seen along its thinnest axis, and cut through its fastest flow.
     """
     body = flow.space.body
     across = 2 if body.size[2] < 1.01 * min(body.size) else int(np.argmin(body.size))
     across = 2 if body.drawing == "plan" else across
     axes = [axis for axis in range(3) if axis != across]
-    level = _busiest(flow, across)
+    level = _busiest(flow, axes, across)
     return axes, level, _cut(flow, axes, across, level), _far_side(flow, axes, across)
 
 
-def _busiest(flow: Flow, across: int) -> float:
+def _busiest(flow: Flow, axes: list[int], across: int) -> float:
     space, parts = flow.space, []
     for sites in space.inside():
-        speeds = np.linalg.norm(flow.values(sites)[0], axis=-1) + 1e-30
-        parts.append(
-            (space.positions(sites)[..., across].ravel(), (speeds * sites.weights).ravel())
-        )
-    heights, weights = map(np.concatenate, zip(*parts, strict=True))
-    median = np.quantile(heights, 0.5, weights=weights, method="inverted_cdf")
+        speeds = np.linalg.norm(flow.values(sites)[0][..., axes], axis=-1)
+        columns = space.positions(sites)[..., across], speeds, sites.weights + 0 * speeds
+        parts.append([column.ravel() for column in columns])
+    heights, speeds, volumes = map(np.concatenate, zip(*parts, strict=True))
+    fast = speeds >= np.quantile(speeds, 0.99, weights=volumes, method="inverted_cdf")
+    centre = np.average(heights[fast], weights=volumes[fast])
+    # Between two fast layers, the mean may lie in a wall.
+    nearest = heights[fast][abs(heights[fast] - centre).argmin()]
+    centre = centre if abs(nearest - centre) < 0.05 * np.ptp(heights) else nearest
     size, low = space.body.size[across], heights.min()
     middle = (low + heights.max()) / 2
     # A round figure, which is the plane of symmetry if there is one.
-    step = 10.0 ** np.floor(np.log10(size / 20))
-    level = middle if abs(median - middle) < size / 30 else median
+    step = 10.0 ** np.floor(np.log10(size / 50))
+    level = middle if abs(centre - middle) < size / 50 else centre
     return float(np.round(level / step * 2) * step / 2) + 0.0
 
 
@@ -95,9 +98,9 @@ def _far_side(flow: Flow, axes: list[int], across: int) -> Sheet:
         pressure = at.pressure + flow.hydrostatic(at.positions)
         parts.append(np.column_stack([at.positions, at.normals[:, across], pressure, shear]))
     rows = np.concatenate(parts).reshape(len(is_wall), len(nodes), 6)
-    rows = rows[rows[..., 3].mean(axis=1) < -1e-3]
+    rows = rows[rows[..., 3].min(axis=1) < -1e-3]
     rows = rows[np.argsort(rows[..., across].mean(axis=1))]
     numbers: Ints = np.arange(rows[..., 0].size).reshape(rows.shape[:2])
     values = {"pressure": rows[..., 4].ravel(), "shear": rows[..., 5].ravel()}
-    triangles = numbers[:, pattern].reshape(-1, 3)
+    triangles = numbers[:, pattern][rows[:, pattern, 3].min(axis=2) < -1e-3]
     return Sheet(rows[..., axes].reshape(-1, 2), triangles, values, mesh_lines(numbers, splits))

@@ -20,7 +20,8 @@ from microfem.output.report.windows import UPRIGHT
 
 _MOST_LINES, _SPACING = 24, 20
 """Of streamlines, and the pixels between them."""
-_MOST_PROBES = 12
+MOST_PROBES = 12
+"""Of each kind."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,9 @@ class Atlas:
 
     @cached_property
     def _fluid(self) -> Layout:
-        return self._layout(self.maps.fluid, 0.7 if self.maps.kind == "section" else 1)
+        layout = self._layout(self.maps.fluid, 0.7 if self.maps.kind == "section" else 1)
+        # A cut through curved cells has hairline cracks, which an outline would show.
+        return replace(layout, is_outlined=self.maps.kind != "volume")
 
     @cached_property
     def _surface(self) -> Layout:
@@ -120,7 +123,7 @@ class Atlas:
         room = abs(layout.sheet.signed_areas).sum() / (_SPACING * layout.pixel)
         if length > room:
             lines = tracer.through(ports, 2 * round(len(lines) * room / length / 2))
-        return lines, tracer.eddies()
+        return lines, [x for x in tracer.eddies() if np.ptp(x, axis=0).max() > 12 * layout.pixel]
 
     def _probe_marks(self) -> Iterator[tuple[str, Floats]]:
         axes = ["xyz".index(axis) for axis in self.maps.axes]
@@ -153,7 +156,7 @@ class Atlas:
 
     def probes(self) -> Iterator[Map | Chart]:
         names = [name for name, probe in self.result["case"].probe.items() if probe.center]
-        for name, patch in list(zip(names, self.maps.probes, strict=True))[:_MOST_PROBES]:
+        for name, patch in list(zip(names, self.maps.probes, strict=True))[:MOST_PROBES]:
             found, speeds = self.result["probes"][name], patch.sheet.values["speed"]
             if len(speeds):
                 layout = _outlined(self._layout(patch.sheet, 0.55))

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 from microfem.case.case import CIRCUIT
 from microfem.case.writing import as_toml, file_tables
 from microfem.output.report import curves
-from microfem.output.report.atlas import Atlas
+from microfem.output.report.atlas import MOST_PROBES, Atlas
+from microfem.output.report.cards import cards
 from microfem.output.report.diagram import diagram
 from microfem.output.report.lettering import shown, typeset
-from microfem.output.report.page import Card, Grid, Page, Plate, Section
+from microfem.output.report.page import Grid, Page, Plate, Section
 from microfem.output.summary import cleaned, heading, method, overall_rows
 
 if TYPE_CHECKING:
     from microfem.output.maps.sheets import Maps
     from microfem.output.result import Result
 
-_MOST_ROWS, _MOST_CARDS, _MOST_LINE_PROBES = 32, 6, 8
-_ANSWERS = ("Pressure drop", "Resistance", "Flow rate", "Mean speed", "CV of the outlets")
+_MOST_ROWS, _MOST_CARDS = 32, 6
 
 
 def case_page(result: "Result", maps: Callable[[], "Maps | None"]) -> Page:
@@ -40,21 +40,24 @@ def case_page(result: "Result", maps: Callable[[], "Maps | None"]) -> Page:
 
     def probes() -> Iterator[Plate]:
         yield from drawn.probes() if (drawn := atlas()) else ()
-        for name, table in islice(result.profiles.items(), _MOST_LINE_PROBES):
+        for name, table in islice(result.profiles.items(), MOST_PROBES):
             yield from curves.along_line(f"probes.{name}", name, table, pressure=True)
 
     def network() -> list[Plate]:
         return [diagram(result)] if result.nodes and (case.network or is_circuit) else []
 
     is_circuit, levels = result.model == CIRCUIT, result.levels or []
+    regions = sum(bool(probe.center) for probe in case.probe.values())
+    is_crowded = max(regions, len(result.profiles)) > MOST_PROBES
+    crowd = f"Only the first {MOST_PROBES} regions and the first {MOST_PROBES} lines are drawn."
     at_end = " at the end" * bool(case.time)
     sections = [
         Section("In time", lambda: curves.in_time(result.series) if result.series else ()),
         Section(f"The flow{at_end}", flow),
         Section(f"The network{at_end}", network),
-        Section("Probes", probes),
+        Section("Probes", probes, notes=[crowd] * is_crowded),
         Section("Results", grids=[Grid(rows)]),
-        Section("Ports", grids=[_ports(result)]),
+        Section("Ports", grids=[_ports(result)] if result.ports else []),
         Section("Channels and nodes", grids=[*_channels(result), *_nodes(result)]),
         Section("Mesh", lambda: [drawn.mesh()] if (drawn := atlas()) else ()),
         Section(
@@ -67,7 +70,7 @@ def case_page(result: "Result", maps: Callable[[], "Maps | None"]) -> Page:
     text = as_toml(file_tables(case, most=_MOST_ROWS))
     return Page(
         description,
-        list(islice(_cards(result, dict(rows)), _MOST_CARDS)),
+        list(islice(cards(result, dict(rows)), _MOST_CARDS)),
         method(result),
         "" if result.converged else result.warnings[0],
         result.warnings,
@@ -75,41 +78,6 @@ def case_page(result: "Result", maps: Callable[[], "Maps | None"]) -> Page:
         result.version,
         [Section("The case", code=text)],
     )
-
-
-def _cards(result: "Result", rows: Mapping[str, str]) -> Iterator[Card]:
-    if result.target:
-        target = result.case.target
-        yield Card(target.vary, shown(result.target), f"for {target.result} = {target.equals}")
-    drop = result.pressure_drop
-    has_no_drop = drop and abs(drop.value) <= (drop.error or 0)
-    answers = {label: rows[label] for label in _ANSWERS if label in rows}
-    is_pumped = any(port.pressure is None for port in result.case.ports.values())
-    for label in sorted(answers, key=lambda n: n != "Flow rate" or (is_pumped and not has_no_drop)):
-        text, _, other = answers[label].partition(" = ")
-        if label == "Resistance" and (lab := shown(result.resistance)) != text:
-            text, other = lab, text
-        elif label == "Resistance":
-            other = ""
-        yield Card(label + " at the end" * bool(result.time), text, other)
-    if result.time and result.time.get("settling_time"):
-        yield Card("Settles to 1 % in", shown(result.time.settling_time))
-    key = "pressure_drop" if is_pumped else "flow_rate"
-    if result.time and (swing := result.time.get("amplitude", {}).get(key)):
-        yield Card(f"Amplitude of the {key.replace('_', ' ')}", shown(swing))
-    if result.heating and result.heating.peak_rise:
-        yield Card("Peak warming", shown(result.heating.peak_rise))
-    if result.turbulence:
-        other = f"Colebrook: {shown(result.turbulence.colebrook_friction)}"
-        other += ". The bar excludes the model's own error."
-        yield Card("Darcy f", shown(result.darcy_friction), other)
-    if result.entrance_loss:
-        share = result.entrance_loss_share
-        yield Card("Entrance loss", shown(result.entrance_loss), share and shown(share, "share"))
-    for name, probe in result.probes.items():
-        if probe.get("speed_cv"):
-            mean = f"mean {shown(probe.mean_speed)}"
-            yield Card(f"Speed CV in {name}", shown(probe.speed_cv, "speed_cv"), mean)
 
 
 def _listed(group: Mapping[str, Any], what: str, file: str | None) -> tuple[list[str], str]:

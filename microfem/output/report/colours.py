@@ -12,8 +12,10 @@ from microfem.arrays import Floats
 from microfem.output.report.lettering import axis_unit, titled
 
 _PALETTES = {"speed": "viridis", "pressure": "plasma", "shear": "inferno", "warming": "inferno"}
-_RARE = 2e-3
-"""Of the area. A peak that is confined to less, as at a sharp corner, does not set the scale."""
+_EVEN = {"pressure": 1e-9, "shear": 5e-3}
+"""Of the largest value: a smaller range is the discretisation's, and gets one colour."""
+_RARE = {False: 2e-3, True: 0.025}
+"""Of an area, and of a line. A peak in less, as at a sharp corner, does not set the scale."""
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,16 @@ class Colours:
         """`values` are those at the corners of shapes, whose sizes are the `weights`."""
         ends, clipped = np.array([values.min(), values.max()]), np.zeros(2, dtype=bool)
         if weights is not None:
-            every = np.repeat(weights, values.shape[1])
+            every, rare = np.repeat(weights, values.shape[1]), _RARE[values.shape[1] == 2]
             usual = np.quantile(
-                values.ravel(), [_RARE, 1 - _RARE], weights=every, method="inverted_cdf"
+                values.ravel(), [rare, 1 - rare], weights=every, method="inverted_cdf"
             )
             clipped = abs(usual - ends) > 0.25 * np.ptp(usual) + 1e-9 * abs(ends).max()
             ends = np.where(clipped, usual, ends)
         if ends[0] < 0.02 * np.ptp(ends) and ends[0] > -5e-3 * np.ptp(ends) and not clipped[0]:
             ends[0] = 0
-        if np.ptp(ends) <= 1e-4 * abs(ends).max() * (key != "pressure") + 1e-9 * abs(ends).max():
-            # What is even but for round-off gets one colour.
-            ends = ends + np.array([-0.01, 0.01]) * ends.max() if ends.any() else np.array([0, 1.0])
+        if np.ptp(ends) <= _EVEN.get(key, 1e-4) * abs(ends).max():
+            ends = ends + np.array([-0.1, 0.1]) * ends.max() if ends.any() else np.array([0, 1.0])
         unit, size = axis_unit(float(abs(ends).max()), unit)
         low, high = np.sort(ends) / size
         return cls(titled(name, unit), _PALETTES[key], size, low, high, tuple(clipped))

@@ -37,6 +37,7 @@ class Layout:
     axes: tuple[str, str]
     """To the right and upwards. The second starts with a minus if it runs downwards."""
     zoom: float = 1.0
+    is_outlined: bool = True
 
     @cached_property
     def rows(self) -> tuple[list[Window], bool]:
@@ -182,7 +183,8 @@ class Map:
         if not self.key:
             lines = sheet.lines[window.meets(sheet.points[sheet.lines])]
             _strokes(axes, points[lines], color="#41566b", linewidth=0.7 * fine)
-        _strokes(axes, points[layout.rim], color=INK, linewidth=fine)
+        if layout.is_outlined:
+            _strokes(axes, points[layout.rim], color=INK, linewidth=fine)
         if self.colours and self.key and self.is_on_walls:
             values = sheet.values[self.key][layout.rim].mean(axis=1) / self.colours.size
             walls = np.isfinite(values)
@@ -208,7 +210,7 @@ class Map:
         layout, heads = self.layout, []
         boldness = float(np.clip(layout.width / layout.pixel / 50, 0.5, 1))
         for k, line in enumerate(self.streamlines):
-            axes.plot(*(line / unit).T, color="black", alpha=0.25, linewidth=3.6 * pen * boldness)
+            axes.plot(*(line / unit).T, color="black", alpha=0.4, linewidth=3.6 * pen * boldness)
             axes.plot(*(line / unit).T, color="white", alpha=0.9, linewidth=1.8 * pen * boldness)
             path = line[(window.low[0] <= line[:, 0]) & (line[:, 0] <= window.high[0])] @ [1, 1j]
             run = np.append(0, np.cumsum(abs(np.diff(path))))

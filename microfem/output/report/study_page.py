@@ -17,7 +17,6 @@ from microfem.output.study_summary import (
     spreading,
     study_heading,
 )
-from microfem.version import __version__
 
 if TYPE_CHECKING:
     from microfem.output.study import Row, StudyResult
@@ -50,7 +49,7 @@ def study_page(study: "StudyResult") -> Page:
         f"{failed:,} of {len(study.rows):,} points are not ok. See the warnings." * bool(failed),
         [*faults(study), *study.warnings],
         sections,
-        __version__,
+        study.version,
         [Section("The study", code=study.source)],
     )
 
@@ -63,6 +62,8 @@ def _chief(keys: Sequence[str]) -> list[str]:
 def _ranges(study: "StudyResult", keys: Sequence[str]) -> Iterator[Card]:
     for key in keys:
         rows = [row for row in study.rows if key in row.outcome.results]
+        unit = rows[0].outcome.results[key].unit
+        rows = [row for row in rows if row.outcome.results[key].unit == unit]
         for word, choose in (("Lowest", min), ("Highest", max)):
             row = choose(rows, key=lambda row: row.outcome.results[key].value)
             place = place_text(row.inputs, study.units, typeset)
@@ -73,12 +74,12 @@ def _points(study: "StudyResult", keys: Sequence[str]) -> Grid:
     def cells(row: "Row") -> list[str]:
         inputs = [input_text(row.inputs[key], unit, typeset) for key, unit in study.units.items()]
         found = [shown(row.outcome.results.get(key), key) for key in keys]
-        return [*inputs, *found, row.outcome.status.partition(":")[0]]
+        return [*inputs, row.outcome.status.partition(":")[0], *found]
 
     count = len(study.rows)
     note = f"The first {_MOST_ROWS} of {count:,}. " * (count > _MOST_ROWS)
     note += "results.csv has every point and every result."
-    return Grid([*map(cells, study.rows[:_MOST_ROWS])], [*study.units, *keys, "status"], note=note)
+    return Grid([*map(cells, study.rows[:_MOST_ROWS])], [*study.units, "status", *keys], note=note)
 
 
 def _spreads(spreads: Mapping[str, Spread], keys: Sequence[str]) -> Iterator[Card]:

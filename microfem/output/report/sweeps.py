@@ -10,6 +10,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from microfem.arrays import Floats, Ints
+from microfem.case.case import CIRCUIT
+from microfem.case.fluid import FREEZING
 from microfem.case.sweeps import LABEL
 from microfem.output.report.charts import COLOURS, FAINT, Chart, legend, logarithmic, on_axis
 from microfem.output.report.lettering import axis_unit, short, titled, typeset
@@ -17,11 +19,13 @@ from microfem.output.study import columns
 from microfem.output.study_summary import input_text, is_beyond_laminar
 from microfem.output.summary import rounded
 from microfem.physics.ducts import LAMINAR_LIMIT
+from microfem.physics.friction import TURBULENT_LIMIT
 
 if TYPE_CHECKING:
     from microfem.output.study import StudyResult
 
 _MOST_LINES, _MOST_CELL_TEXTS, _MOST_VECTORS = 12, 30, 1500
+_ROUGHNESS = "geometry.roughness"
 
 
 @dataclass(frozen=True)
@@ -39,14 +43,17 @@ class _Input:
         given, unit = [row.inputs[key] for row in study.rows], study.units[key]
         if all(type(each) in (int, float) and np.isfinite(each) for each in given):
             numbers, levels = np.unique(np.array(given, dtype=float), return_inverse=True)
-            return cls(key, unit, levels, [typeset(input_text(x, unit)) for x in numbers], numbers)
-        texts = [input_text(each, unit) for each in given]
+            texts = [input_text(x, unit, typeset) for x in numbers]
+            if unit == "K":
+                unit, numbers = "\u00b0C", numbers - FREEZING
+            return cls(key, unit, levels, texts, numbers)
+        texts = [input_text(each, unit, typeset) for each in given]
         order = {text: k for k, text in enumerate(dict.fromkeys(texts))}
         return cls(key, unit, np.array([order[text] for text in texts]), list(order), None)
 
     @property
     def is_logarithmic(self) -> bool:
-        return self.numbers is not None and _spans_decades(self.numbers)
+        return self.numbers is not None and self.unit != "\u00b0C" and _spans_decades(self.numbers)
 
 
 @dataclass(frozen=True)
@@ -64,35 +71,38 @@ def _spans_decades(values: Floats) -> bool:
 
 
 def sweep_charts(study: "StudyResult", keys: Sequence[str]) -> Iterator[Chart]:
-    inputs = [each for key in study.units if len((each := _Input.of(study, key)).texts) > 1]
-    inputs = _independent(inputs)
-    is_ok = np.array([row.outcome.is_ok for row in study.rows])
-    found = {k: _Output(k, unit, *each, is_ok) for (k, unit), each in columns(study.rows).items()}
-    if not inputs:
+    varied = [each for key in study.units if len((each := _Input.of(study, key)).texts) > 1]
+    if not varied:
         return
-    x, *others = inputs
-    if "darcy_friction" in found and _is_friction_study(study, found):
-        yield _moody(study, found, inputs)
+    is_ok = np.array([row.outcome.is_ok for row in study.rows])
+    outputs = [_Output(*name, *each, is_ok) for name, each in columns(study.rows).items()]
+    found = {each.key: each for each in outputs}
+    if _is_friction_study(study, found):
+        yield _moody(study, found, varied)
         keys = [key for key in keys if key not in ("reynolds", "darcy_friction")] or keys
-    is_short = (~is_ok & np.isfinite([found[key].values for key in keys]).any(axis=0)).any()
-    caption = "Hollow points did not reach the tolerance." * bool(is_short)
+    x, *others = _independent(varied)
     is_grid = len(others) == 1 and len(x.texts) * len(others[0].texts) == len(is_ok)
-    for key in keys:
-        yield Chart(key, key, partial(_lines, x, others, found[key]), caption, (5, 3.7))
+    is_tangled = bool(others) and _groups([each.levels for each in others]).max() >= _MOST_LINES
+    for y in (each for key in keys for each in outputs if each.key == key):
+        # A sweep may hold both plane and 3D flows.
+        name = y.key if y is found[y.key] else f"{y.key} [{y.unit}]"
+        is_short = (~is_ok & np.isfinite(y.values)).any()
+        caption = "Hollow points did not reach the tolerance. " * bool(is_short)
+        caption += "The other inputs take too many values for a line each." * bool(is_tangled)
+        yield Chart(name, y.key, partial(_lines, x, others, y), caption.strip(), (5, 3.7))
         if is_grid and len(others[0].texts) > 2:
-            draw = partial(_heat_map, x, others[0], found[key])
-            yield Chart(f"{key}.map", key, draw, "Over both inputs.", (5, 3.7))
+            draw = partial(_heat_map, x, others[0], y)
+            yield Chart(f"{name}.map", y.key, draw, "Over both inputs.", (5, 3.7))
 
 
 def _independent(inputs: list[_Input]) -> list[_Input]:
     """The one to plot against comes first. An input that follows from another is left out."""
-    ranked = sorted(inputs, key=lambda e: (e.key != LABEL, e.numbers is None, -len(e.texts)))
     kept: list[_Input] = []
-    for each in ranked:
+    for each in sorted(inputs, key=lambda e: (e.key != LABEL, e.numbers is None, -len(e.texts))):
         groups = [other.levels for other in kept]
         if not kept or _groups([*groups, each.levels]).max() > _groups(groups).max():
             kept.append(each)
-    return kept
+    return sorted(kept, key=lambda each: each.numbers is None)
 
 
 def _groups(levels: Sequence[Ints]) -> Ints:
@@ -145,10 +155,13 @@ def _lines(x: _Input, others: Sequence[_Input], y: _Output, axes: Axes) -> None:
         axes.set(xlabel=short(x.key, 36), xlim=(-0.5, len(x.texts) - 0.5))
     else:
         places = x.numbers[x.levels] / on_axis(axes.xaxis, x.key, x.numbers, x.unit)
-    handles = {
-        label: _plot(axes, places, y, size, points, colour, "-" * (x.numbers is not None))
-        for points, label, colour in _family(others, len(places))
-    }
+    # Flow rates and drops are sizes, which fold back where a drive changes sign.
+    is_backward, handles = (places < 0) & x.key.startswith("boundary."), {}
+    for points, label, colour in _family(others, len(places)):
+        for part in filter(len, (points[is_backward[points]], points[~is_backward[points]])):
+            handles[label] = _plot(
+                axes, places, y, size, part, colour, "-" * (x.numbers is not None)
+            )
     for which, is_wide in (("x", x.is_logarithmic), ("y", _spans_decades(y.values))):
         if is_wide:
             logarithmic(axes, which)
@@ -197,28 +210,42 @@ def _heat_map(x: _Input, y: _Input, z: _Output, axes: Axes) -> None:
 
 
 def _is_friction_study(study: "StudyResult", found: dict[str, _Output]) -> bool:
+    """Over a range of Reynolds numbers, in a model that knows of turbulence."""
+    if "darcy_friction" not in found or not is_beyond_laminar(study.rows):
+        return False
     reynolds = found["reynolds"].values
-    return is_beyond_laminar(study.rows) and bool(np.nanmax(reynolds) > 3 * np.nanmin(reynolds))
+    is_laminar = [
+        row.outcome.model not in ("", CIRCUIT) and "turbulence.wall_unit" not in row.outcome.results
+        for row in study.rows
+    ]
+    is_misled = (np.array(is_laminar) & (reynolds > LAMINAR_LIMIT)).any()
+    return bool(np.nanmax(reynolds) > 3 * np.nanmin(reynolds) and not is_misled)
 
 
-def _moody(study: "StudyResult", found: dict[str, _Output], inputs: list[_Input]) -> Chart:
+def _moody(study: "StudyResult", found: dict[str, _Output], varied: list[_Input]) -> Chart:
     reynolds, friction = found["reynolds"].values, found["darcy_friction"]
     reynolds = np.where(reynolds > 0, reynolds, np.nan)
-    # Only what changes the shape of the pipe moves it to another curve.
-    shapes = [each for each in inputs if each.key.startswith("geometry.")]
-    shapes = shapes if len(shapes) < len(inputs) else shapes[1:]
-    is_roughness = [each.key for each in shapes] == ["geometry.roughness"]
+    # Only what changes the section of the pipe, or the model, moves it to another curve.
+    shapes = [
+        each
+        for each in varied
+        if each.key.startswith(("geometry.", "solver.")) and each.key != "geometry.length"
+    ]
+    if shapes and _groups([each.levels for each in shapes]).max() == len(reynolds) - 1:
+        shapes = []
+    shapes, is_transitional = _independent(shapes), bool(np.nanmin(reynolds) < TURBULENT_LIMIT)
+    is_roughness = [(each.key, each.numbers is None) for each in shapes] == [(_ROUGHNESS, False)]
 
     def draw(axes: Axes) -> None:
         handles = {}
         for points, label, colour in _family(shapes, len(reynolds)):
             name, diameters = label, found["hydraulic_diameter"].values[points]
             if is_roughness and label and np.isfinite(diameters).any():
-                share = study.rows[points[0]].inputs["geometry.roughness"] / np.nanmax(diameters)
+                share = study.rows[points[0]].inputs[_ROUGHNESS] / np.nanmax(diameters)
                 name = f"{share:.3g}" if share else "smooth"
             handles[name] = _plot(axes, reynolds, friction, 1, points, colour, "-")
-        if np.nanmin(reynolds) < 4000:
-            axes.axvspan(LAMINAR_LIMIT, 4000, color=FAINT, alpha=0.15, linewidth=0)
+        if is_transitional:
+            axes.axvspan(LAMINAR_LIMIT, TURBULENT_LIMIT, color=FAINT, alpha=0.15, linewidth=0)
         axes.set(xlabel="Reynolds number", ylabel="Darcy friction factor")
         logarithmic(axes, "x")
         logarithmic(axes, "y")
@@ -227,7 +254,5 @@ def _moody(study: "StudyResult", found: dict[str, _Output], inputs: list[_Input]
             title = "roughness over diameter" if is_roughness else ", ".join(e.key for e in shapes)
             legend(axes, handles, title)
 
-    caption = "In the grey band, flow may be laminar or turbulent." * bool(
-        np.nanmin(reynolds) < 4000
-    )
+    caption = "In the grey band, flow may be laminar or turbulent." * is_transitional
     return Chart("moody", "Moody chart", draw, caption, (9, 5.5), (5, 4.5))
