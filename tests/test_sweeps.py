@@ -133,7 +133,7 @@ def test_a_folder_keeps_no_results_of_another_run():
     microfem.solve(microfem.load(write(DUCT))).save("out")
     write("mine", "out/notes.csv")
     microfem.run_study(write(f'{DUCT}[sweep]\n"geometry.depth" = ["30 um"]'), "out")
-    assert names() == {"notes.csv", "results.csv", "results.json"}
+    assert names() == {"notes.csv", "results.csv", "results.json", "report.html"}
     microfem.solve(microfem.load(write(DUCT))).save("out")
     assert {"notes.csv", "fields.vtu"} <= names() == names() - {"results.csv"}
 
