@@ -15,7 +15,7 @@ import ezdxf
 import gdstk
 
 import microfem as mf
-from benchmarks.speed import ROOT, measure
+from benchmarks.processes import ROOT, measure
 from microfem.geometry.layout import plan_body
 
 COUNTS = 1_000, 10_000, 100_000

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse.linalg import spsolve
 
 import microfem as mf
-from benchmarks.speed import ROOT, measure
+from benchmarks.processes import ROOT, measure
 from microfem.models.circuit import Circuit
 from microfem.physics.ducts import closed_form
 from microfem.solvers.nodal import Nodal

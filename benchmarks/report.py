@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.speed import ROOT, median_of
+from benchmarks.processes import ROOT, median_of
 
 
 def main() -> None:

@@ -1,91 +1,85 @@
-"""The S-cell's resistance to 0.5 %: microfem beside plain DOLFINx, each as a whole process.
+"""The costs that a user feels, each beside another from the same run.
 
-Usage: ./run python -m benchmarks.speed      (about five minutes, and 5 GB of memory)
+Usage: ./run python -m benchmarks.speed [plain] [duct] [cold] [quick] [pillars]
+All of them take about five minutes, and 6 GB.
 """
 
 import json
-import os
-import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from dataclasses import dataclass
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent
-REFERENCE, TOLERANCE = 7.8144e11, 0.005
-CELL_SIZES = (100, 70, 60, 56, 54, 52, 50, 45, 40)
-"""Micrometres, for the tetrahedra."""
+from benchmarks.processes import ROOT, Run, measure, median_of
+
+S_CELL, DYE_LASER = (ROOT / "studies" / f"{name}.toml" for name in ("s_cell", "dye_laser_chip"))
+MICROFEM = sys.executable, "-m", "microfem"
+FLOW = 0.00914289
+"""The S-cell's, scaled. `benchmarks.compare` finds it."""
+PILLARS = """
+geometry = { kind = "pillar_array", depth = "30 um", diameter = "30 um", pitch = "60 um" }
+fluid.name = "water"
+boundary = { inlet.pressure = "10 Pa", outlet.pressure = 0 }
+"""
 
 
-@dataclass(frozen=True)
-class Run:
-    seconds: float
-    megabytes: float
-    output: str
+def command(folder: Path, case: Path, **settings: object) -> list[object]:
+    options = [f"--set={key.replace('_', '.', 1)}={value}" for key, value in settings.items()]
+    return [*MICROFEM, "run", case, "--out", folder, "--no-report", *options]
 
 
-def measure(*command: object) -> Run:
-    started = time.perf_counter()
-    environment = {**os.environ, "OMP_NUM_THREADS": "1"}
-    with subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.PIPE, text=True, env=environment
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{command} failed")
-    return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6, output)
+def told(run: Run) -> str:
+    return f"{run.seconds:.2f} s and {run.megabytes:.0f} MB"
 
 
-def median_of(count: int, *command: object) -> Run:
-    """After one run that warms the caches."""
-    runs = [measure(*command) for _ in range(count + 1)][1:]
-    return Run(statistics.median(r.seconds for r in runs), max(r.megabytes for r in runs), "")
-
-
-def report(name: str, run: Run, resistance: float, unknowns: int) -> bool:
-    error = abs(resistance / REFERENCE - 1)
+def plain(folder: Path) -> None:
+    ours, script = median_of(7, *command(folder, S_CELL)), "benchmarks.peers.with_dolfinx"
+    measure(sys.executable, "-m", script, "s_cell", 10)
+    for size in (1.2, 1.1, 1.05, 1, 0.9):
+        theirs = measure(sys.executable, "-m", script, "s_cell", size)
+        if (error := abs(FLOW / json.loads(theirs.output)["flow"] - 1)) <= 0.005:
+            break
     print(
-        f"{name:<24} error {error:8.4%} {unknowns:>9,} unknowns "
-        f"{run.seconds:6.2f} s {run.megabytes:6.0f} MB",
-        flush=True,
+        f"S-cell to 0.5 %: {told(ours)}; plain DOLFINx, {error:.2%} off, {told(theirs)}. "
+        f"{theirs.seconds / ours.seconds:.1f} times as fast"
     )
-    return error <= TOLERANCE
 
 
-def plain_dolfinx() -> Run:
-    """On the coarsest mesh that reaches the tolerance."""
-    script = ROOT / "benchmarks" / "plain_dolfinx.py"
-    measure(sys.executable, script, 500)
-    for size in CELL_SIZES:
-        run = measure(sys.executable, script, size)
-        resistance, unknowns = run.output.split()
-        if report(f"plain DOLFINx, {size} um", run, float(resistance), int(unknowns)):
-            return run
-    raise SystemExit("no mesh reached the tolerance")
+def duct(folder: Path) -> None:
+    cell = median_of(5, *command(folder, S_CELL, solver_tolerance="0.1%"))
+    for model in ("auto", "layered"):
+        dye = median_of(5, *command(folder, DYE_LASER, solver_tolerance="0.1%", solver_model=model))
+        share = dye.seconds / cell.seconds
+        print(f"Dye laser, {model}: {told(dye)}; the S-cell {told(cell)}. {share:.2f} of it")
 
 
-def microfem() -> Run:
-    with tempfile.TemporaryDirectory() as folder:
-        case = ROOT / "studies" / "s_cell.toml"
-        run = median_of(5, ROOT / "run", "microfem", "run", case, "--out", folder, "--no-report")
-        result = json.loads(Path(folder, "results.json").read_text())
-    if not report("microfem", run, result["resistance"]["value"], result["cost"]["unknowns"]):
-        raise SystemExit("microfem missed the tolerance")
-    return run
+def cold(folder: Path) -> None:
+    first, second = (
+        measure(*command(folder, S_CELL), XDG_CACHE_HOME=str(folder / "cache"), MICROFEM_FORMS="")
+        for _ in range(2)
+    )
+    print(f"A cold compile cache: {first.seconds:.1f} s, and then {second.seconds:.1f} s")
 
 
-def main() -> None:
-    ours, theirs = microfem(), plain_dolfinx()
+def quick(folder: Path) -> None:
+    refused = median_of(9, *command(folder, S_CELL, geometry_depth="-5um"), status=2)
+    helped, bare = median_of(9, *MICROFEM, "--help"), median_of(9, sys.executable, "-c", "")
     print(
-        f"microfem is {theirs.seconds / ours.seconds:.1f} times as fast, "
-        f"in 1/{theirs.megabytes / ours.megabytes:.0f} of the memory."
+        f"--help {helped.seconds:.2f} s; a refusal {refused.seconds:.2f} s; Python {bare.seconds:.2f} s"
     )
-    added = median_of(30, ROOT / "run", "true").seconds - median_of(30, "true").seconds
-    print(f"./run adds {1000 * added:.0f} ms.")
+
+
+def pillars(folder: Path) -> None:
+    (case := folder / "pillars.toml").write_text(PILLARS)
+    few = median_of(3, *command(folder, case, geometry_rows=5, geometry_columns=5))
+    many = measure(*command(folder, case, geometry_rows=10, geometry_columns=25))
+    print(
+        f"25 pillars: {told(few)}; 250: {told(many)}. {many.seconds / few.seconds:.1f} times the "
+        f"time, {many.megabytes / few.megabytes:.1f} times the memory"
+    )
 
 
 if __name__ == "__main__":
-    main()
+    for part in (plain, duct, cold, quick, pillars):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch))

@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.speed import ROOT, measure
+from benchmarks.processes import ROOT, measure
 
 S_CELL = (ROOT / "studies" / "s_cell.toml").read_text()
 SHAPES = """

@@ -1,0 +1,159 @@
+"""Time and memory to a given true error in the resistance: microfem beside its peers.
+
+Usage: ./run python -m benchmarks.compare [--ngsolve PYTHON] [--plot FILE.png] [PROBLEM]...
+
+All four problems take about half an hour, and 16 GB. NGSolve (`pip install ngsolve`, here or in the
+environment of another PYTHON) and OpenFOAM (`apt-get install openfoam`) are left out if missing.
+"""
+
+import argparse
+import json
+import shutil
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import microfem as mf
+from benchmarks.designs import VISCOSITY, duct_resistance
+from benchmarks.peers.problems import PROBLEMS, Problem
+from benchmarks.peers.with_microfem import case_of, scaled_flow
+from benchmarks.processes import ROOT, attempt
+
+LIMIT = 60
+"""Seconds, for each run."""
+GOALS = 1e-2, 1e-3, 1e-4
+_TOLERANCES = [(0.05,), (0.005,), (0.001,), (0.0001,)]
+_HEXAHEDRA = [(0.2,), (0.1,), (0.05,), (0.025,), (0.01,)]
+_GRADED = [(1, 2), (0.5, 2), (0.25, 2), (0.5, 3), (0.25, 3), (0.25, 4), (0.12, 4)]
+
+# Each solver's script, and its settings for each problem from coarse to fine.
+SOLVERS = {
+    "microfem": ("microfem", dict.fromkeys(PROBLEMS, _TOLERANCES)),
+    "microfem, layered": ("microfem", {"dye_laser": [(*each, 1) for each in _TOLERANCES]}),
+    "DOLFINx, plain": (
+        "dolfinx",
+        {
+            "s_cell": [(2,), (1.4,), (1.12,), (1,)],
+            "bend": [(0.25,), (0.15,), (0.1,), (0.07,)],
+            "pillars": [(0.5,), (0.3,), (0.22,)],
+            "dye_laser": [(0.5,), (0.3,), (0.2,), (0.14,)],
+        },
+    ),
+    "DOLFINx, graded": ("dolfinx", dict.fromkeys(PROBLEMS, _GRADED)),
+    "NGSolve": (
+        "ngsolve",
+        {
+            "s_cell": [(20, 2, 2), (10, 2, 2), (10, 3, 2), (20, 3, 3), (10, 2, 3), (10, 3, 4)],
+            "bend": [(1, 0, 3), (0.7, 0, 4), (0.7, 1, 3), (0.7, 1, 4), (0.7, 2, 4), (0.7, 3, 5)],
+            "pillars": [(3, 0, 2), (3, 0, 3), (3, 1, 3), (3, 0, 4), (3, 1, 4), (3, 1, 5)],
+            "dye_laser": [(4, 1, 2), (4, 2, 2), (4, 2, 3), (4, 2, 4)],
+        },
+    ),
+    "OpenFOAM": ("openfoam", dict.fromkeys(PROBLEMS, _HEXAHEDRA)),
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    error: float
+    seconds: float
+    """To mesh and solve."""
+    megabytes: float
+
+
+def reference(problem: Problem) -> float:
+    """The scaled flow: exact for a duct, and else from a level finer than any that is timed."""
+    if problem.is_duct:
+        return VISCOSITY / duct_resistance(
+            problem.span[1] * problem.copies, problem.corners[2].imag, 1
+        )
+    limits = {"tolerance": 3e-6, "max_unknowns": 1_200_000, "time_limit": "6 min"}
+    result = mf.solve(case_of(problem, mf.Solver(inertia=bool(problem.density), **limits)))
+    found = result.resistance
+    print(f"  reference: {result.cost.unknowns:,} unknowns, bar {found.error / found.value:.1e}")
+    return scaled_flow(problem, result)
+
+
+def climb(python: str, solver: str, name: str, exact: float) -> Iterator[Point]:
+    script, ladders = SOLVERS[solver]
+    for setting in ladders.get(name, ()):
+        command = python, "-m", f"benchmarks.peers.with_{script}", name, *setting
+        runs = [attempt(*command, limit=LIMIT, PYTHONPATH=str(ROOT))]
+        # The first run may have had forms to compile.
+        while not runs[-1].status and len(runs) < 3 and sum(r.seconds for r in runs) < LIMIT / 2.5:
+            runs.append(attempt(*command, limit=LIMIT, PYTHONPATH=str(ROOT)))
+        if runs[-1].status:
+            print(
+                f"  {solver:<18}{setting!s:<15} stopped after {runs[-1].seconds:.0f} s", flush=True
+            )
+            return
+        found = min(
+            (json.loads(run.output.splitlines()[-1]) for run in runs), key=lambda f: f["seconds"]
+        )
+        error, whole = exact / found["flow"] - 1, min(run.seconds for run in runs)
+        print(
+            f"  {solver:<18}{setting!s:<15}{error:>+10.4%}{found['unknowns']:>10,} unknowns"
+            f"{found['seconds']:7.2f} s,{whole:6.2f} s as a process,{runs[-1].megabytes:6.0f} MB",
+            flush=True,
+        )
+        yield Point(abs(error), found["seconds"], runs[-1].megabytes)
+        if found["seconds"] > LIMIT / 2:
+            return
+
+
+def cost(points: list[Point], goal: float) -> str:
+    """Of the cheapest setting from which all finer ones meet the goal, since errors can cancel."""
+    good = [p for k, p in enumerate(points) if all(later.error <= goal for later in points[k:])]
+    best = min(good, key=lambda point: point.seconds, default=None)
+    return f"{float(f'{best.seconds:.2g}'):g} s, {best.megabytes / 1e3:.2f} GB" if best else "-"
+
+
+def plot(found: dict[str, dict[str, list[Point]]], path: str) -> None:
+    figure, lines = Figure(figsize=(10, 7.5), layout="constrained"), {}
+    panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
+    for axes, (name, solvers) in zip(panels, found.items(), strict=False):
+        for solver, points in solvers.items():
+            k = list(SOLVERS).index(solver)
+            errors = 100 * np.maximum([p.error for p in points], 1e-6)
+            style = {"color": f"C{k}", "marker": "oo^vsD"[k], "linewidth": 2.5 if k < 2 else 1.2}
+            lines[solver] = axes.loglog([p.seconds for p in points], errors, **style)[0]
+        axes.set_title(PROBLEMS[name].title)
+        axes.grid(color="0.9")
+    figure.supxlabel("Time to mesh and solve, on one core [s]")
+    figure.supylabel("True error in the resistance [%], floored at 0.0001")
+    figure.legend(lines.values(), lines, loc="outside upper center", ncols=6, frameon=False)
+    figure.savefig(path, dpi=100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
+    parser.add_argument("--ngsolve", default=sys.executable)
+    parser.add_argument("--plot")
+    options = parser.parse_args()
+    pythons = dict.fromkeys(SOLVERS, sys.executable) | {"NGSolve": options.ngsolve}
+    if attempt(options.ngsolve, "-c", "import ngsolve").status:
+        del pythons["NGSolve"]
+    if not shutil.which("simpleFoam"):
+        del pythons["OpenFOAM"]
+    found = {}
+    for name in options.problems:
+        print(PROBLEMS[name].title, flush=True)
+        exact = reference(PROBLEMS[name])
+        ladders = {solver: [*climb(each, solver, name, exact)] for solver, each in pythons.items()}
+        found[name] = {solver: points for solver, points in ladders.items() if points}
+    print("\n| Problem | Solver |", *(f"{100 * goal:g} % |" for goal in GOALS))
+    for name, solvers in found.items():
+        for solver, points in solvers.items():
+            print(
+                f"| {PROBLEMS[name].title} | {solver} |", *(f"{cost(points, g)} |" for g in GOALS)
+            )
+    if options.plot:
+        plot(found, options.plot)
+
+
+if __name__ == "__main__":
+    main()

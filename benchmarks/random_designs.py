@@ -1,0 +1,101 @@
+"""Seeded random designs of every kind, each run by the command, with its report.
+
+Usage: ./run python -m benchmarks.random_designs [FIRST_SEED LAST_SEED] [--out DIR]
+The 200 take about a quarter of an hour on two cores. Each that does not converge is printed with
+its explanation, for a person to judge. Exits 1 if any has none, or gives an impossible result.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import microfem as mf
+from benchmarks.random_shapes import Shapes
+from microfem.case.kinds import KINDS
+from microfem.case.writing import as_toml
+from microfem.output.records import quantities
+
+FLUIDS = [
+    *[{"name": "water"}] * 6,
+    {"name": "glycerol-water", "mass_fraction": "80 %"},
+    {"name": "air", "temperature": "40 C"},
+    {"name": "blood"},
+]
+
+
+def design(seed: int, folder: Path) -> Path:
+    """From 5 um to 5 mm wide, at a Reynolds number from 0.001 to 100."""
+    rng, kind = np.random.default_rng(seed), list(KINDS)[seed % len(KINDS)]
+    folder.mkdir(parents=True, exist_ok=True)
+    draw = Shapes(rng, float(f"{5 * 1000 ** rng.random():.3g}"), folder)
+    shape, fluid = getattr(draw, kind)(), draw.choice(*FLUIDS)
+    properties = mf.Fluid(**fluid).properties
+    speed = (
+        draw.between(1e-3, 100) * properties.viscosity / properties.density / shape.diameter * 1e6
+    )
+    drop = 30 * properties.viscosity * speed * 1e6 * draw.w / shape.diameter**2
+    pump, push = {"mean_velocity": f"{speed:.4g} m/s"}, {"pressure": f"{drop:.4g} Pa"}
+    drives = draw.choice(pump, pump, push), {"pressure": 0}
+    boundary = {n: at | drive for (n, at), drive in zip(shape.ports.items(), drives, strict=True)}
+    is_plane = shape.keys.get("depth") == "infinite" or "gap" in shape.keys
+    is_solid = "regions" in shape.keys or shape.keys.get("path") == "solid.brep"
+    tables = {
+        "geometry": {"kind": kind, "unit": "um", **shape.keys},
+        "fluid": fluid,
+        "boundary": boundary,
+        "solver": {"time_limit": "60 s", "tolerance": "5 %" if is_solid else "0.5 %"},
+    }
+    if shape.inside and rng.random() < 0.5:
+        tables["probe"] = {"p": {"center": shape.inside, "size": [draw.size(0.1, 0.5)] * 2}}
+    if rng.random() < 0.15:
+        tables["gravity"] = (
+            {"slope": f"{rng.uniform(-90, 90):.0f} deg"} if "mean_velocity" in drives[0] else {}
+        )
+    if rng.random() < 0.15 and not is_plane:
+        boundary["inlet"]["tubing"] = {"diameter": draw.size(1, 4), "length": draw.size(50, 2000)}
+    (path := folder / "case.toml").write_text(as_toml(tables))
+    return path
+
+
+def judge(path: Path) -> tuple[str, str]:
+    """The outcome, and what was said of it."""
+    command = [sys.executable, "-m", "microfem", "run", path, "--out", path.parent]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    said = " ".join(line for line in done.stderr.splitlines() if not line.startswith("["))
+    if done.returncode not in (0, 3):
+        is_explained = done.returncode in (1, 2) and "microfem doctor" not in said
+        return {1: "failed", 2: "refused"}[done.returncode] if is_explained else "FAULT", said
+    saved = json.loads((path.parent / "results.json").read_text())
+    found = dict(quantities(saved))
+    is_sound = found["resistance"].value > 0 and abs(found["mass_imbalance"].value) < 1e-6
+    if said or not is_sound or (saved["converged"] and found["resistance"].error is None):
+        return "FAULT", f"{said} {found['resistance']} {found['mass_imbalance']}"
+    return ("converged", "") if saved["converged"] else ("at a limit", saved["warnings"][0])
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("seeds", nargs="*", type=int, default=[0, 199])
+    parser.add_argument("--out", type=Path, default=Path("results/random"))
+    options, outcomes = parser.parse_args(), Counter()
+    seeds = range(options.seeds[0], options.seeds[-1] + 1)
+    paths = [design(seed, options.out / str(seed)) for seed in seeds]
+    with ThreadPoolExecutor(2) as pool:
+        for path, (outcome, said) in zip(paths, pool.map(judge, paths), strict=True):
+            outcomes[outcome] += 1
+            for bulky in path.parent.glob("*.vtu"):
+                bulky.unlink()
+            if outcome != "converged":
+                print(f"{path}: {outcome}: {said}", flush=True)
+    print(", ".join(f"{count} {outcome}" for outcome, count in outcomes.most_common()))
+    return int("FAULT" in outcomes)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
