@@ -123,7 +123,8 @@ def _check_apart(plan: Plan, frame: Frame, case: Case) -> None:
     """Two pressures at one point make a short circuit that no real chip has."""
     ports = plan.named(*case.ports)
     after = plan.following
-    rims = (plan.sweeps != 0) | (plan.sweeps[after] != 0)
+    holes = plan.named(*(name for name, port in case.ports.items() if port.diameter))
+    rims = holes | holes[after]
     for edge in np.flatnonzero(ports & ports[after] & (plan.tags != plan.tags[after]) & rims):
         first, second = plan.names[plan.tags[edge]], plan.names[plan.tags[after[edge]]]
         raise InputError(

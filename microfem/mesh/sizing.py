@@ -55,11 +55,13 @@ def cut_seams(chip: Chip) -> Plan:
 def cut_facets(chip: Chip, plan: Plan, fixed: Mask, spacing: Spacing, most_unknowns: int) -> Facets:
     """Cut every edge of `plan` that is not `fixed`."""
     pieces, parents = plan.divide_arcs(USUAL.sweep)
-    widths = np.full(len(parents), np.nan)
+    widths, seen = np.full(len(parents), np.nan), np.full(len(parents), np.inf)
     _check_count(len(parents), most_unknowns, "")
     while True:
         fresh = np.flatnonzero(np.isnan(widths))
         widths[fresh] = _widths(pieces, fresh, plan, parents, spacing.cell)
+        # A piece looks only a few of its lengths away, so its halves may lose sight of a wall.
+        seen = np.where(np.isinf(widths), seen, widths)
         wanted = _wanted(chip, pieces, spacing, widths, plan.lengths[parents])
         sizes = _graded(pieces, wanted, spacing.grading)
         too_long = (pieces.lengths > 0.7 * sizes) & ~fixed[parents]
@@ -70,9 +72,10 @@ def cut_facets(chip: Chip, plan: Plan, fixed: Mask, spacing: Spacing, most_unkno
             break
         pieces, origins = pieces.divide_evenly(1 + too_long)
         parents, widths = parents[origins], np.where(too_long, np.nan, widths)[origins]
-    order = np.argsort(widths)
+        seen = seen[origins]
+    order = np.argsort(seen)
     tenth = np.searchsorted(np.cumsum(pieces.lengths[order]), pieces.lengths.sum() / 10)
-    return Facets(_equidistribute(plan, pieces, parents, cells), float(widths[order[tenth]]))
+    return Facets(_equidistribute(plan, pieces, parents, cells), float(seen[order[tenth]]))
 
 
 def _check_count(facets: float, most_unknowns: int, where: str) -> None:

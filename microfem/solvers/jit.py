@@ -38,7 +38,7 @@ def cache_folder() -> Path:
 @contextmanager
 def _sole_use(folder: Path) -> Iterator[None]:
     folder.mkdir(exist_ok=True)
-    with (folder / "lock").open("w") as lock:
+    with (folder / "lock").open("a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         # FFCx takes a source file with no receipt for a compile in progress, and waits for it.
         names = {entry.name for entry in os.scandir(folder)}
