@@ -1,3 +1,3 @@
 """The program's version."""
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
