@@ -1,6 +1,7 @@
 """Arguments, exit statuses, and errors that are reported once. Imports only what a command uses."""
 
 import argparse
+import gc
 import io
 import os
 import signal
@@ -124,6 +125,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
     # PETSc would report a plain `kill` or a closed pipe as a crash.
     os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
+    # Pydantic would search every installed package for plug-ins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # The imports make half a million objects that last, which the collector would keep rereading.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

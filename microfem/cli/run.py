@@ -4,6 +4,7 @@ import argparse
 import logging
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from microfem.case.loading import Settings, Source, parse_setting
@@ -11,14 +12,14 @@ from microfem.cli.main import DONE, INCOMPLETE
 from microfem.cli.progress import Progress
 from microfem.output.folder import check_unused, check_writable, default_folder
 from microfem.output.pictured import REPORT
-from microfem.parallel import on_root, world
+from microfem.parallel import launcher_rank, on_root, world
 
 
 def command(arguments: argparse.Namespace) -> int:
     # Matplotlib would tell of its caches.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     overrides = dict(parse_setting(setting) for setting in arguments.set)
-    source = on_root(world(), lambda: Source.read(arguments.case, overrides))
+    source = _once(lambda: Source.read(arguments.case, overrides))
     folder = arguments.out or default_folder(arguments.case)
     with Progress(sys.stderr, delay=0 if arguments.verbose else 2) as progress:
         if source.studies:
@@ -31,11 +32,15 @@ def command(arguments: argparse.Namespace) -> int:
     return DONE if converged else INCOMPLETE
 
 
+def _once[T](read: Callable[[], T]) -> T:
+    """A case that is refused is spared the start of MPI, unless there are ranks to tell."""
+    return read() if launcher_rank() is None else on_root(world(), read)
+
+
 def _case(
     arguments: argparse.Namespace, source: Source, folder: Path, progress: Progress
 ) -> tuple[str, bool]:
-    comm = world()
-    case = on_root(comm, source.case)
+    case, comm = _once(source.case), world()
 
     from microfem.study.solving import solve
 

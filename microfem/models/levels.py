@@ -16,7 +16,7 @@ from microfem.mesh.base import BaseMesh, base_mesh
 from microfem.mesh.curved import CurvedMesh
 from microfem.mesh.filled import Filled
 from microfem.mesh.grading import Grading, graded
-from microfem.mesh.runs import CROWDED
+from microfem.mesh.runs import CROWDED, USUAL
 from microfem.mesh.solids import Solid
 from microfem.models.motions import turns_about_x
 from microfem.models.space import Space
@@ -27,6 +27,7 @@ from microfem.physics.modes import DepthModes
 LEVELS = 7
 LARGEST_DIRECT = 150_000
 """Unknowns of a volume. MUMPS's work grows as their square."""
+_FEW_CELLS = 2000
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,7 @@ def _layered(body: Body, base: BaseMesh, number: int) -> Space:
     typical = 2 * chip.plan.area / float(chip.plan.lengths.sum())
     width = min(base.narrow_width, typical, *map(chip.port_width, body.openings))
     count, share = _modes_and_layer(number, chip.depth / width, crowded=base.spacing == CROWDED)
+    number += _starts_cubic(base, chip.depth / width)
     slip = (chip.case.condition(FLOOR).slip_length or 0) / body.length
     degree, layer = min(2 + number, 6), share * min(chip.depth, width)
     mesh = CurvedMesh.of(
@@ -121,6 +123,17 @@ def _layered(body: Body, base: BaseMesh, number: int) -> Space:
         degree,
     )
     return Space(body, mesh, Layered(6, chip.depth, modes=DepthModes(count, chip.depth, slip)))
+
+
+def _starts_cubic(base: BaseMesh, aspect: float) -> bool:
+    """Quadratic cells leave about 0.2 %, where one mode leaves a flat chip a tenth of that.
+
+    To a tighter tolerance, two levels from cubic cells cost a third of three from quadratic ones.
+    """
+    solver = base.chip.case.solver
+    has_room = len(base.cells) < _FEW_CELLS and solver.max_unknowns > 100 * _FEW_CELLS
+    is_tight = solver.tolerance <= 0.001 and not solver.memory_limit
+    return is_tight and has_room and aspect <= 0.1 and base.spacing == USUAL
 
 
 def _modes_and_layer(number: int, aspect: float, *, crowded: bool) -> tuple[int, float]:
