@@ -1,0 +1,71 @@
+"""What was written against a release, or saved by one, still works. Never edit tests/released."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import microfem as mf
+from microfem.output.records import quantities
+from tests import interface
+from tests.commands import microfem, saved, table
+
+RELEASES = sorted(Path(__file__).with_name("released").iterdir())
+CASES = ("cell", "circuit")
+
+
+@pytest.fixture(autouse=True, params=RELEASES, ids=lambda folder: folder.name)
+def _release(request, _own_folder):
+    shutil.copytree(request.param, ".", dirs_exist_ok=True)
+
+
+def paths(tree, prefix=""):
+    for key, value in tree.items():
+        yield prefix + key
+        yield from paths(value, f"{prefix}{key}.") if isinstance(value, dict) else ()
+
+
+def test_its_names_are_all_still_there():
+    assert not {*Path("interface.txt").read_text().splitlines()} - {*interface.names()}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_its_case_gives_the_same_keys_and_the_same_answer(name):
+    before, now = saved(f"saved/{name}"), mf.solve(mf.load(f"{name}.toml")).to_dict()
+    assert not {*paths(before)} - {*paths(now)}
+    found = dict(quantities(now))
+    for key, old in quantities(before):
+        margin = (old.error or 0) + (found[key].error or 0) + 1e-6 * abs(old.value)
+        assert abs(found[key].value - old.value) <= margin, key
+        assert found[key].unit == old.unit, key
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_its_results_open_whole(name):
+    before, result = saved(f"saved/{name}"), mf.load_result(f"saved/{name}")
+    assert dict(quantities(before)).items() <= dict(quantities(result)).items()
+    assert before["files"].items() <= result.to_dict()["files"].items()
+    assert np.ptp(result.dataset()["pressure"]) > 0
+    assert {"speed" if name == "cell" else "diagram"} < result.figures().keys()
+    assert "could not be drawn" not in result.html()
+
+
+def test_its_finished_study_opens():
+    study = mf.load_result("saved/scatter")
+    mean = saved("saved/scatter")["scatter"]["resistance"]["mean"]
+    assert study.scatter["resistance"].mean == mf.Estimate(**mean)
+    assert "resistance.histogram" in study.figures()
+
+
+def test_its_half_finished_sweep_goes_on():
+    done = {
+        p.parent.name: p.read_bytes() for p in Path("saved/sweep/points").glob("*/results.json")
+    }
+    assert microfem("run", "sweep.toml", "--out", "saved/sweep").returncode == 0
+    assert saved("saved/sweep")["points"] == {"count": 4, "ok": 4, "reused": 2}
+    rows = {Path(row["folder"]).name: row for row in table("saved/sweep")}
+    for name, text in done.items():
+        resistance = json.loads(text)["resistance"]["value"]
+        assert float(rows[name]["resistance [Pa s/m^3]"]) == pytest.approx(resistance, rel=1e-11)
