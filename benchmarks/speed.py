@@ -63,9 +63,7 @@ def cold(folder: Path) -> None:
 def quick(folder: Path) -> None:
     refused = median_of(9, *command(folder, S_CELL, geometry_depth="-5um"), status=2)
     helped, bare = median_of(9, *MICROFEM, "--help"), median_of(9, sys.executable, "-c", "")
-    print(
-        f"--help {helped.seconds:.2f} s; a refusal {refused.seconds:.2f} s; Python {bare.seconds:.2f} s"
-    )
+    print(f"--help {told(helped)}; a refusal {told(refused)}; bare Python {told(bare)}")
 
 
 def pillars(folder: Path) -> None:

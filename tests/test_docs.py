@@ -15,7 +15,7 @@ import pytest
 import microfem as mf
 from microfem.case.loading import Source
 from microfem.case.scatter import read_scatter
-from microfem.case.sweeps import read_sweep
+from microfem.case.sweeps import read_sweep, without_label
 from tests.commands import DUCT, ROOT, S_CELL, python, take_turn, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -86,7 +86,7 @@ def test_each_piece_of_a_case_fits_into_one(page):
             tables[name] = tables.get(name, {}) | table
         source = Source(tables, studies, Path(), [])
         points = read_sweep(source).points if "sweep" in studies else [{}]
-        assert all(isinstance(source.case(point), mf.Case) for point in points)
+        assert all(isinstance(source.case(without_label(point)), mf.Case) for point in points)
         assert "scatter" not in studies or read_scatter(source).inputs
 
 

@@ -1,7 +1,12 @@
+import numpy as np
 import pytest
 
 import microfem as mf
 from benchmarks import designs
+from microfem.models.choice import build_body
+from microfem.models.levels import rungs
+from microfem.parallel import world
+from microfem.study.divergence import divergence_advice
 from tests.commands import BEND, DUCT, microfem, quantities, saved, write
 
 
@@ -120,3 +125,44 @@ def test_a_solve_that_diverges_prints_no_result_and_keeps_earlier_ones(ranks, tm
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.count("Error: The solve diverged") == 1
     assert {path: path.read_bytes() for path in tmp_path.glob("results/case/*")} == before
+
+
+def test_a_small_probe_in_a_long_channel_gets_cells_of_its_own():
+    case = mf.Case(
+        geometry=mf.Channel(length=40e-3, width=1.3e-3, depth=1.3e-4),
+        fluid={"name": "water"},
+        boundary={"inlet": {"pressure": 1}, "outlet": {"pressure": 0}},
+        probe={"p": {"center": [20e-3, 0], "size": [2e-4, 2e-4]}},
+    )
+    result = mf.solve(case)
+    # Four depths from the walls, the true spread is under 1e-5.
+    assert result.probes.p.speed_cv.value < result.probes.p.speed_cv.error < 5e-4
+    assert len(result.levels) == 2
+
+
+def test_an_array_of_any_size_gets_the_modes_that_its_gaps_need():
+    def modes(columns):
+        shape = mf.PillarArray(depth=3e-5, diameter=3e-5, pitch=6e-5, rows=10, columns=columns)
+        ports = {"inlet": {"pressure": 1}, "outlet": {"pressure": 0}}
+        body = build_body(
+            mf.Case(geometry=shape, fluid={"name": "water"}, boundary=ports), "layered"
+        )
+        return rungs(world(), "layered", body)(0).space.view.modes.count
+
+    assert modes(25) == modes(3) == 2
+
+
+@pytest.mark.parametrize(
+    ("inlet", "words"),
+    [
+        ({"at": [0, 5e-5]}, "falls away beside port 'inlet'"),
+        ({"at": [3e-4, 5e-5], "diameter": 5e-5}, "give it a flow rate"),
+        ({"at": [3e-4, 3e-4]}, "Beyond that the flow"),
+    ],
+)
+def test_a_divergence_is_blamed_on_a_port_that_may_cause_it(inlet, words):
+    corners = 1e-4 * np.array([(0, 0), (-1, -1), (6, -1), (6, 3), (0, 3), (-1, 2), (0, 1)])
+    ports = {"inlet": inlet | {"pressure": 1}, "outlet": {"at": [6e-4, 0], "pressure": 0}}
+    shape = mf.Outline(depth=2e-5, points=corners.tolist())
+    body = build_body(mf.Case(geometry=shape, fluid={"name": "water"}, boundary=ports), "layered")
+    assert words in divergence_advice(body, 0.5)

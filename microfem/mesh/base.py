@@ -85,7 +85,11 @@ def base_mesh(chip: Chip, most_unknowns: int = MOST_UNKNOWNS) -> BaseMesh:
     seams, crowded = cut_seams(chip), is_crowded(chip)
     plan = replace(chip.plan, vertices=seams.vertices)
     plan, runs, spacing = cut_runs(
-        plan, chip.closed(plan), seams if len(seams.edges) else None, crowded=crowded
+        plan,
+        chip.closed(plan),
+        seams if len(seams.edges) else None,
+        [*chip.probes.values()],
+        crowded=crowded,
     )
     facets = cut_facets(chip, plan, in_runs(plan, runs), spacing, most_unknowns)
     boundary, posts = facets.plan, np.zeros(0, dtype=complex)

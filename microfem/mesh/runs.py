@@ -1,12 +1,13 @@
 """Straight runs between parallel walls, where the flow barely changes and cells can stretch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from microfem.arrays import Floats, Ints, Mask, as_xy, cross, dot
+from microfem.geometry.chip import Box
 from microfem.geometry.plan import Plan
 
 SHORTEST = 4.0
@@ -54,10 +55,10 @@ class Run:
 
 
 def cut_runs(
-    plan: Plan, walls: Mask, seams: Plan | None, *, crowded: bool
+    plan: Plan, walls: Mask, seams: Plan | None, probes: Sequence[Box], *, crowded: bool
 ) -> tuple[Plan, list[Run], Spacing]:
     """The plan with vertices along each run, the runs, and the spacing that suits it."""
-    spans = list(_find(plan, walls, seams))
+    spans = list(_find(plan, walls, seams, probes))
     straight = 2 * sum(end - start for *_, start, end, _ in spans)
     is_network = len(spans) >= MANY and straight > MOSTLY * plan.lengths[walls].sum()
     spacing = CROWDED if crowded else SPARE if is_network else USUAL
@@ -79,9 +80,12 @@ def cut_runs(
 
 
 def _find(
-    plan: Plan, walls: Mask, seams: Plan | None
+    plan: Plan, walls: Mask, seams: Plan | None, probes: Sequence[Box]
 ) -> Iterator[tuple[int, int, float, float, float]]:
-    """Each run's two edges, where it starts and ends along the first, and its width."""
+    """Each run's two edges, where it starts and ends along the first, and its width.
+
+    A short probe breaks a run, whose cells are too wide for the spread of speed.
+    """
     fine, parents = (plan.join(seams) if seams else plan).divide_arcs(np.radians(10))
     tree = shapely.STRtree(fine.segments())
     lines = np.flatnonzero(walls & (plan.sweeps == 0))
@@ -99,9 +103,14 @@ def _find(
         if width <= 0 or high - low < SHORTEST * width or np.ptp(widths) > 0.01 * width:
             continue
         corners = np.array([low, high, high + 1j * width, low + 1j * width])
-        hits = tree.query(shapely.Polygon(as_xy(origin + axis * corners)), "intersects")
+        channel = shapely.Polygon(as_xy(origin + axis * corners))
+        hits = tree.query(channel, "intersects")
         hits = hits[~np.isin(parents[hits], (right, left))]
         blocked = np.sort(dot(axis, fine.vertices[fine.edges[hits]] - origin), axis=1)
+        for box in (box.polygon for box in probes if box.polygon.intersects(channel)):
+            along = dot(axis, shapely.get_coordinates(box & channel) @ [1, 1j] - origin)
+            if np.ptp(along) < SHORTEST * width:
+                blocked = np.vstack([blocked, [along.min(), along.max()]])
         for start, end in _clear_spans(low, high, blocked):
             if end - start >= SHORTEST * width:
                 yield right, left, start, end, width

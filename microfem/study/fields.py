@@ -83,7 +83,7 @@ class FieldSolve:
         # DOLFINx takes half a second to load, which bad input is spared.
         from microfem.study.refinement import Refinement
 
-        refinement = Refinement(comm, drives, self.budget, self.report, self._developed())
+        refinement = Refinement(comm, body, drives, self.budget, self.report, self._developed())
         try:
             return refinement.run(chain(first_two, levels), only_creeping=only_creeping)
         except SolveError as error:

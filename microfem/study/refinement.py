@@ -5,12 +5,12 @@ from contextlib import ExitStack
 
 from microfem.arrays import Floats
 from microfem.errors import LimitError, SolveError
+from microfem.geometry.body import Body
 from microfem.metrics.ducts import Developed
 from microfem.metrics.measure import Measurement
 from microfem.metrics.networks import conductance
 from microfem.metrics.readings import Key
 from microfem.metrics.splits import OUTLET_CV, Split
-from microfem.metrics.validity import TRY_UNSTEADY
 from microfem.models.conductance import has_conductance, port_conductance
 from microfem.models.drives import Drives
 from microfem.models.equations import Equations
@@ -20,6 +20,7 @@ from microfem.parallel import Comm
 from microfem.solvers.newton import DivergedError, Newton
 from microfem.solvers.options import user_options
 from microfem.study.budget import Budget
+from microfem.study.divergence import divergence_advice
 from microfem.study.solution import Refined, Solution, Step
 from microfem.study.steady import Steady
 from microfem.study.unsteady import Unsteady
@@ -31,13 +32,14 @@ class Refinement:
     def __init__(
         self,
         comm: Comm,
+        body: Body,
         drives: Drives,
         budget: Budget,
         progress: Callable[[str], None],
         developed: Developed | None = None,
     ) -> None:
         self._comm, self._drives, self._budget, self._progress = comm, drives, budget, progress
-        self._case = drives.case
+        self._case, self._body = drives.case, body
         self._solver = Unsteady(drives) if self._case.time else Steady(drives, developed)
         self._divergences: list[float] = []
         self._conductance: tuple[Measurement, dict[Key, float]] = Measurement({}, ()), {}
@@ -157,9 +159,4 @@ class Refinement:
     def _advice(self) -> str:
         if not self._divergences:
             return "Raise that limit, or simplify the case."
-        unsteady = 'Use time.start = "rest".' if self._case.time else TRY_UNSTEADY
-        return (
-            f"A steady flow was found only up to about {max(self._divergences):.0%} of this drive. "
-            f"Beyond that the flow may be unsteady or turbulent. {unsteady} Or lower the drive, or "
-            "draw longer straight leads to the ports."
-        )
+        return divergence_advice(self._body, max(self._divergences))

@@ -159,7 +159,7 @@ class Atlas:
         for name, patch in list(zip(names, self.maps.probes, strict=True))[:MOST_PROBES]:
             found, speeds = self.result["probes"][name], patch.sheet.values["speed"]
             if len(speeds):
-                layout = _outlined(self._layout(patch.sheet, 0.55))
+                layout = replace(self._layout(patch.sheet, 0.55), is_outlined=False)
                 colours = Colours.spanning("speed", "Speed", "m/s", speeds)
                 caption = f"Depth-averaged. Mean {shown(found.mean_speed)}."
                 title = f"{name}: speed"
