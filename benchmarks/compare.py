@@ -9,18 +9,13 @@ environment of another PYTHON) and OpenFOAM (`apt-get install openfoam`) are lef
 import argparse
 import json
 import shutil
+import signal
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-from matplotlib.figure import Figure
-
-import microfem as mf
-from benchmarks.designs import VISCOSITY, duct_resistance
-from benchmarks.peers.problems import PROBLEMS, Problem
-from benchmarks.peers.with_microfem import case_of, scaled_flow
-from benchmarks.processes import ROOT, attempt
+from benchmarks.peers.problems import PROBLEMS
+from benchmarks.processes import attempt, measure
 
 LIMIT = 60
 """Seconds, for each run."""
@@ -64,27 +59,26 @@ class Point:
     megabytes: float
 
 
-def reference(problem: Problem) -> float:
-    """The scaled flow: exact for a duct, and else from a level finer than any that is timed."""
-    if problem.is_duct:
-        return VISCOSITY / duct_resistance(
-            problem.span[1] * problem.copies, problem.corners[2].imag, 1
-        )
-    limits = {"tolerance": 3e-6, "max_unknowns": 1_200_000, "time_limit": "6 min"}
-    result = mf.solve(case_of(problem, mf.Solver(inertia=bool(problem.density), **limits)))
-    found = result.resistance
-    print(f"  reference: {result.cost.unknowns:,} unknowns, bar {found.error / found.value:.1e}")
-    return scaled_flow(problem, result)
+def reference(name: str) -> tuple[float, float]:
+    """The scaled flow and its unknowns, from microfem's finest level that fits."""
+    run = measure(sys.executable, "-m", "benchmarks.peers.with_microfem", name, 0)
+    found = json.loads(run.output.splitlines()[-1])
+    print(f"  reference: {found['unknowns']:,} unknowns, {run.output.splitlines()[0]}")
+    return found["flow"], found["unknowns"]
 
 
-def climb(python: str, solver: str, name: str, exact: float) -> Iterator[Point]:
-    script, ladders = SOLVERS[solver]
+def climb(python: str, solver: str, name: str, exact: float, finest: float) -> Iterator[Point]:
+    (script, ladders), compiled = SOLVERS[solver], set()
     for setting in ladders.get(name, ()):
         command = python, "-m", f"benchmarks.peers.with_{script}", name, *setting
-        runs = [attempt(*command, limit=LIMIT, PYTHONPATH=str(ROOT))]
-        # The first run may have had forms to compile.
-        while not runs[-1].status and len(runs) < 3 and sum(r.seconds for r in runs) < LIMIT / 2.5:
-            runs.append(attempt(*command, limit=LIMIT, PYTHONPATH=str(ROOT)))
+        if script == "dolfinx" and setting[1:] not in compiled:
+            compiled.add(setting[1:])
+            attempt(*command[:4], 2 * ladders[name][0][0], *setting[1:], limit=LIMIT)
+        runs = [attempt(*command, limit=LIMIT)]
+        while not runs[-1].status and len(runs) < 3 and sum(r.seconds for r in runs) < LIMIT / 10:
+            runs.append(attempt(*command, limit=LIMIT))
+        if runs[-1].status not in (0, -signal.SIGKILL):
+            raise SystemExit(f"{solver} failed at {setting}:\n{runs[-1].output}")
         if runs[-1].status:
             print(
                 f"  {solver:<18}{setting!s:<15} stopped after {runs[-1].seconds:.0f} s", flush=True
@@ -99,6 +93,9 @@ def climb(python: str, solver: str, name: str, exact: float) -> Iterator[Point]:
             f"{found['seconds']:7.2f} s,{whole:6.2f} s as a process,{runs[-1].megabytes:6.0f} MB",
             flush=True,
         )
+        if script == "microfem" and found["unknowns"] >= finest:
+            print("  That is no coarser than the reference, and is left out.")
+            return
         yield Point(abs(error), found["seconds"], runs[-1].megabytes)
         if found["seconds"] > LIMIT / 2:
             return
@@ -112,12 +109,14 @@ def cost(points: list[Point], goal: float) -> str:
 
 
 def plot(found: dict[str, dict[str, list[Point]]], path: str) -> None:
+    from matplotlib.figure import Figure
+
     figure, lines = Figure(figsize=(10, 7.5), layout="constrained"), {}
     panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
     for axes, (name, solvers) in zip(panels, found.items(), strict=False):
         for solver, points in solvers.items():
             k = list(SOLVERS).index(solver)
-            errors = 100 * np.maximum([p.error for p in points], 1e-6)
+            errors = [100 * max(p.error, 1e-6) for p in points]
             style = {"color": f"C{k}", "marker": "oo^vsD"[k], "linewidth": 2.5 if k < 2 else 1.2}
             lines[solver] = axes.loglog([p.seconds for p in points], errors, **style)[0]
         axes.set_title(PROBLEMS[name].title)
@@ -142,8 +141,8 @@ def main() -> None:
     found = {}
     for name in options.problems:
         print(PROBLEMS[name].title, flush=True)
-        exact = reference(PROBLEMS[name])
-        ladders = {solver: [*climb(each, solver, name, exact)] for solver, each in pythons.items()}
+        exact = reference(name)
+        ladders = {solver: [*climb(each, solver, name, *exact)] for solver, each in pythons.items()}
         found[name] = {solver: points for solver, points in ladders.items() if points}
     print("\n| Problem | Solver |", *(f"{100 * goal:g} % |" for goal in GOALS))
     for name, solvers in found.items():

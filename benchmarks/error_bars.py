@@ -1,10 +1,11 @@
 """Are the error bars honest? Each design, solved as a user would, against a better answer.
 
-Usage: ./run mpirun -n 2 python -m benchmarks.error_bars [PART_OF_A_NAME]
+Usage: ./run mpirun -n 2 python -m benchmarks.error_bars [--tolerance SHARE] [PART_OF_A_NAME]...
 Each rank takes a share of the designs, and needs up to 10 GB. All of them take about an hour of
 one core. Exits 1 if a target is missed.
 """
 
+import argparse
 import statistics
 import sys
 from collections.abc import Iterator, Mapping
@@ -39,8 +40,8 @@ def estimates(record: Mapping, prefix: str = "") -> Iterator[tuple[str, mf.Estim
             yield from estimates(record[key], f"{prefix}{key}.")
 
 
-def compare(design: Design, comm: Comm) -> list[Comparison]:
-    limits = mf.Solver(time_limit="1 h", max_unknowns=130_000)
+def compare(design: Design, tolerance: float, comm: Comm) -> list[Comparison]:
+    limits = mf.Solver(tolerance=tolerance, time_limit="1 h", max_unknowns=130_000)
     result = mf.solve(design.case.replace(solver=limits), comm=comm)
     reference, source = design.exact, "exact"
     if not reference:
@@ -84,9 +85,17 @@ def judge(label: str, comparisons: list[Comparison]) -> bool:
 
 def main() -> int:
     comm = world()
-    chosen = [design for design in designs() if "".join(sys.argv[1:]) in design.name]
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=[""])
+    parser.add_argument("--tolerance", type=float, default=mf.Solver().tolerance)
+    options = parser.parse_args()
+    chosen = [each for each in designs() if any(part in each.name for part in options.parts)]
     alone = comm.Split(comm.rank)
-    mine = [c for design in chosen[comm.rank :: comm.size] for c in compare(design, alone)]
+    mine = [
+        c
+        for design in chosen[comm.rank :: comm.size]
+        for c in compare(design, options.tolerance, alone)
+    ]
     everything = [comparison for part in comm.allgather(mine) for comparison in part]
     if comm.rank:
         return 0

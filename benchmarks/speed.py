@@ -38,6 +38,8 @@ def plain(folder: Path) -> None:
         theirs = measure(sys.executable, "-m", script, "s_cell", size)
         if (error := abs(FLOW / json.loads(theirs.output)["flow"] - 1)) <= 0.005:
             break
+    else:
+        raise SystemExit("no mesh reached the tolerance")
     print(
         f"S-cell to 0.5 %: {told(ours)}; plain DOLFINx, {error:.2%} off, {told(theirs)}. "
         f"{theirs.seconds / ours.seconds:.1f} times as fast"

@@ -30,7 +30,7 @@ def solve(length: float, halvings: int, degree: int) -> None:
     comm = world()
     from microfem.mesh.base import base_mesh
     from microfem.mesh.curved import CurvedMesh
-    from microfem.models.choice import build_body
+    from microfem.models.bodies import build_body
     from microfem.models.drives import Drives
     from microfem.models.equations import Equations
     from microfem.models.levels import Level, solid_of

@@ -66,27 +66,31 @@ __all__ = [
 ]
 
 # Loaded on first use, so that `microfem --help` starts at once.
-_MODULES = (
-    "case.case",
-    "case.files",
-    "case.fluid",
-    "case.loading",
-    "case.patterns",
-    "case.pillars",
-    "case.shapes",
-    "metrics.readings",
-    "output.result",
-    "output.loading",
-    "study.solving",
-    "study.batch.running",
-)
+_HOMES = {
+    "case.boundary": "Boundary",
+    "case.case": "Case Gravity Probe Solver Time",
+    "case.files": "File",
+    "case.fluid": "Fluid",
+    "case.heating": "Heating",
+    "case.loading": "load",
+    "case.networks": "Network",
+    "case.patterns": "Manifold Serpentine Tree",
+    "case.pillars": "PillarArray",
+    "case.shapes": "Channel Outline Region Revolved SCell Stenosis",
+    "case.target": "Target",
+    "metrics.readings": "Estimate",
+    "output.loading": "load_result",
+    "output.result": "Result",
+    "output.study": "StudyResult",
+    "study.batch.running": "run_study",
+    "study.solving": "solve",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in _MODULES:
-            if found := getattr(import_module(f"microfem.{module}"), name, None):
-                return found
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"microfem.{module}"), name)
     raise AttributeError(f"module 'microfem' has no attribute '{name}'")
 
 

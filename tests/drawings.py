@@ -7,7 +7,7 @@ import gdstk
 import pytest
 
 import microfem as mf
-from microfem.models.choice import build_body
+from microfem.models.bodies import build_body
 from tests.commands import write
 
 BAR = [(0, 0), (1000, 0), (1000, 100), (0, 100)]

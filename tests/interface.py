@@ -4,10 +4,14 @@ import inspect
 import typing
 
 import microfem as mf
+from microfem.case.case import MODELS
+from microfem.case.fluid import FLUIDS
 from microfem.case.kinds import KINDS
 from microfem.case.scatter import _Given, _Options
+from microfem.case.sections import MATERIALS, SECTIONS
 from microfem.case.sweeps import _Range
 from microfem.case.table import Table, keys_of
+from microfem.case.units import LAB_UNITS
 from microfem.case.waveforms import Sinusoid, Tabulated
 from microfem.cli.main import _parser
 
@@ -40,6 +44,7 @@ def flags():
     for name, command in _parser()._subparsers._group_actions[0].choices.items():
         for action in command._actions:
             yield from (f"command {name} {each}" for each in action.option_strings or [action.dest])
+            yield from (f"command {name} {action.dest} = {each}" for each in action.choices or ())
 
 
 def _tables_in(hint):
@@ -52,6 +57,8 @@ def _tables_in(hint):
 def _keys(prefix, table):
     for key, field in zip(keys_of(table), table.model_fields.values(), strict=True):
         yield f"case {prefix}{key}"
+        if field.default is not None and isinstance(field.default, str | int | float):
+            yield f"default {prefix}{key} = {field.default!r}"
         for inner in _tables_in(field.annotation):
             yield from _keys(f"{prefix}{key}.", inner)
 
@@ -63,8 +70,14 @@ def case_keys():
         yield from _keys(prefix, table)
 
 
+def words():
+    lists = {"fluid": FLUIDS, "model": MODELS, "shape": SECTIONS, "roughness": MATERIALS}
+    lists["unit"] = [name for units in LAB_UNITS.values() for key in units for name in key.split()]
+    return (f"word {kind} {each}" for kind, choices in lists.items() for each in choices)
+
+
 def names():
-    return sorted({*python_names(), *flags(), *case_keys()})
+    return sorted({*python_names(), *flags(), *case_keys(), *words()})
 
 
 if __name__ == "__main__":

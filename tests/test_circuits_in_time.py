@@ -131,4 +131,5 @@ def test_a_pump_that_starts_at_once_needs_no_long_run():
     ]
     result = solve(channels, {"a": {"flow_rate": 1e-12}, "c": DRAIN}, time={"duration": 1e-4})
     assert result.converged
+    assert result.channels["a-b"].wall_shear is None
     assert result.pressure_drop.value == approx(1e-12 * (tube(1e-4, 1e-3) + tube(7e-5, 1e-3)), 1e-4)

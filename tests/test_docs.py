@@ -57,6 +57,7 @@ def test_the_commands_run(page):
                 stdin=subprocess.DEVNULL,
                 env=os.environ | {"PATH": path, "DISPLAY": ""},
             )
+            assert "could not be drawn" not in done.stderr
             assert done.returncode == 0, f"{shlex.quote(line)}\n{done.stderr}"
 
 
@@ -64,7 +65,7 @@ def test_the_commands_run(page):
 @pytest.mark.usefixtures("_checkout")
 def test_the_python_runs(page):
     done = python(write("".join(blocks(page, "python")), "example.py"))
-    assert done.returncode == 0, done.stderr
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 @with_blocks("toml")
@@ -97,7 +98,9 @@ def test_the_readme_shows_what_the_first_command_prints():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_every_link_leads_somewhere(page):
+def test_every_link_leads_somewhere_and_every_example_is_of_a_kind_that_is_run(page):
+    fences = set(re.findall(r"(?m)^ *```.*", page.read_text()))
+    assert fences <= {"```", "```sh", "```python", "```toml", "```text"}
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists(), path

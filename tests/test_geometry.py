@@ -12,7 +12,7 @@ from benchmarks.designs import DRAIN, FLUID, outline
 from microfem.geometry.layout import plan_body
 from microfem.mesh.base import base_mesh
 from microfem.mesh.clipping import clip
-from microfem.models.levels import ladder
+from microfem.models.levels import LEVELS, ladder
 from microfem.parallel import world
 from microfem.simplices.piecewise import barycentric, quadrature
 from tests.commands import S_CELL
@@ -22,7 +22,7 @@ ENDS = {"in": ((0, 150), DRAIN), "out": ((900, 150), DRAIN)}
 
 
 def second_mesh(body):
-    levels = ladder(world(), "layered", body)
+    levels = map(ladder(world(), "layered", body), range(LEVELS))
     next(levels)
     return next(levels).space.mesh
 

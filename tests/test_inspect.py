@@ -6,7 +6,7 @@ import pytest
 
 import microfem as mf
 from microfem.cli.main import main
-from microfem.models.choice import build_body
+from microfem.models.bodies import build_body
 from tests.commands import ROOT, write
 from tests.drawings import BAR, box, dxf, outline, svg
 from tests.test_solids import export, pipe, slab

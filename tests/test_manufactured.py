@@ -12,14 +12,14 @@ from microfem.mesh.base import base_mesh
 from microfem.mesh.curved import CurvedMesh
 from microfem.mesh.grading import Grading, graded
 from microfem.mesh.solids import Solid
-from microfem.models.choice import build_body
+from microfem.models.bodies import build_body
 from microfem.models.drives import Drives, Scales, Signal
 from microfem.models.equations import Equations
 from microfem.models.levels import Level
 from microfem.models.space import Space
 from microfem.models.system import VELOCITY, System
 from microfem.models.tubing import Tubing
-from microfem.models.views import Axisymmetric, Layered, Planar, Section, View
+from microfem.models.views import AxisymmetricView, LayeredView, PlanarView, SectionView, View
 from microfem.parallel import world
 from microfem.physics.ducts import closed_form
 from microfem.physics.modes import DepthModes
@@ -86,7 +86,7 @@ def add_body_force(system, equations, exact, law):
     work = sum(force[i] * v[i] for i in range(count)) * view.weight(on_mesh)
     form = dolfinx.fem.form(work * ufl.dx(degree=8))
     load, (heights, weights) = np.zeros_like(equations.load), view.layers(3)
-    if isinstance(view, Layered):
+    if isinstance(view, LayeredView):
         heights, weights = view.modes.rule(3)
     for s, weight, shapes in zip(heights, weights, view.shapes(heights), strict=True):
         swept.value = (s + 1) / 2 * view.extent if view.caps else 0
@@ -113,10 +113,10 @@ def errors(model, shape, fluid, wall, exact, degree, halvings):
     else:
         cut = graded(base, Grading(halvings, None, np.inf))
     view = {
-        "layered": Layered(6, DEPTH, modes=DepthModes(3, DEPTH)),
-        "planar": Planar(2),
-        "axisymmetric": Axisymmetric(2, 2 * np.pi),
-        "section": Section(3, 2),
+        "layered": LayeredView(6, DEPTH, modes=DepthModes(3, DEPTH)),
+        "planar": PlanarView(2),
+        "axisymmetric": AxisymmetricView(2, 2 * np.pi),
+        "section": SectionView(3, 2),
         "volume": View(),
     }[model]
     space = Space(body, CurvedMesh.of(base, cut, degree), view, solid)

@@ -3,11 +3,11 @@ import pytest
 
 import microfem as mf
 from benchmarks import designs
-from microfem.models.choice import build_body
-from microfem.models.levels import rungs
+from microfem.models.bodies import build_body
+from microfem.models.levels import ladder
 from microfem.parallel import world
 from microfem.study.divergence import divergence_advice
-from tests.commands import BEND, DUCT, microfem, quantities, saved, write
+from tests.commands import BEND, DUCT, S_CELL, microfem, quantities, saved, write
 
 
 def solve(design, **settings):
@@ -147,7 +147,7 @@ def test_an_array_of_any_size_gets_the_modes_that_its_gaps_need():
         body = build_body(
             mf.Case(geometry=shape, fluid={"name": "water"}, boundary=ports), "layered"
         )
-        return rungs(world(), "layered", body)(0).space.view.modes.count
+        return ladder(world(), "layered", body)(0).space.view.modes.count
 
     assert modes(25) == modes(3) == 2
 
@@ -166,3 +166,14 @@ def test_a_divergence_is_blamed_on_a_port_that_may_cause_it(inlet, words):
     shape = mf.Outline(depth=2e-5, points=corners.tolist())
     body = build_body(mf.Case(geometry=shape, fluid={"name": "water"}, boundary=ports), "layered")
     assert words in divergence_advice(body, 0.5)
+
+
+def test_a_tight_tolerance_starts_higher_only_where_that_fits():
+    def unknowns(**settings):
+        case = mf.load(S_CELL, {f"solver.{key}": value for key, value in settings.items()})
+        return [level["unknowns"] for level in mf.solve(case).levels]
+
+    usual, tight = unknowns(), unknowns(tolerance=1e-3)
+    assert len(tight) == 2
+    assert tight[0] > usual[0]
+    assert unknowns(tolerance=1e-3, max_unknowns=tight[1] - 1) == usual

@@ -24,7 +24,9 @@ def _release(request, _own_folder):
 def paths(tree, prefix=""):
     for key, value in tree.items():
         yield prefix + key
-        yield from paths(value, f"{prefix}{key}.") if isinstance(value, dict) else ()
+        for part in value if isinstance(value, list) else [value]:
+            if isinstance(part, dict) and key != "results":
+                yield from paths(part, f"{prefix}{key}.")
 
 
 def test_its_names_are_all_still_there():
@@ -35,6 +37,8 @@ def test_its_names_are_all_still_there():
 def test_its_case_gives_the_same_keys_and_the_same_answer(name):
     before, now = saved(f"saved/{name}"), mf.solve(mf.load(f"{name}.toml")).to_dict()
     assert not {*paths(before)} - {*paths(now)}
+    assert now["converged"]
+    assert now["resistance"]["error"] <= 0.1 * now["resistance"]["value"]
     found = dict(quantities(now))
     for key, old in quantities(before):
         margin = (old.error or 0) + (found[key].error or 0) + 1e-6 * abs(old.value)
@@ -50,12 +54,22 @@ def test_its_results_open_whole(name):
     assert np.ptp(result.dataset()["pressure"]) > 0
     assert {"speed" if name == "cell" else "diagram"} < result.figures().keys()
     assert "could not be drawn" not in result.html()
+    assert "velocity.x [m/s]" in result.profiles["across"] if name == "cell" else result.series
+
+
+def test_the_points_of_a_later_format_are_not_mistaken_for_its_own():
+    point = next(Path("saved/sweep/points").glob("*/results.json"))
+    point.write_text(point.read_text().replace('"format": 1', '"format": 99'))
+    with pytest.raises(mf.InputError, match="Upgrade"):
+        mf.run_study("sweep.toml", "saved/sweep")
 
 
 def test_its_finished_study_opens():
     study = mf.load_result("saved/scatter")
     mean = saved("saved/scatter")["scatter"]["resistance"]["mean"]
     assert study.scatter["resistance"].mean == mf.Estimate(**mean)
+    assert len(study.table["resistance [Pa s/m^3]"]) == 19
+    assert study.converged
     assert "resistance.histogram" in study.figures()
 
 

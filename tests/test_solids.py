@@ -10,7 +10,7 @@ import pytest
 
 import microfem as mf
 from microfem.geometry.kernel import gmsh_model
-from microfem.models.choice import build_body
+from microfem.models.bodies import build_body
 from tests.commands import ROOT, S_CELL, microfem, write
 from tests.drawings import CASE, file_case
 

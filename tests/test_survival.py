@@ -151,7 +151,7 @@ def test_a_point_that_takes_the_whole_run_down_is_solved_last_and_then_given_up(
 def test_the_fault_of_the_fastest_flow_is_not_that_of_those_scaled_from_it(fault, tmp_path):
     with (tmp_path / "hook" / "hook.py").open("a") as hook:
         hook.write(
-            "from microfem.study.fields import FieldSolve\n"
+            "from microfem.study.field_solve import FieldSolve\n"
             "def start(self, comm, case, *rest, start=FieldSolve.__init__):\n"
             f"    case.ports['inlet'].flow_rate > 2.5e-9 and {fault}\n"
             "    start(self, comm, case, *rest)\n"

@@ -71,3 +71,13 @@ def test_a_likely_slip_in_the_drawing_is_pointed_out(changes, words):
 )
 def test_an_ordinary_case_gets_none(text, changes):
     assert mf.solve(mf.load(write(text), changes)).warnings == []
+
+
+def test_a_pump_that_draws_through_fine_tubing_meets_a_vacuum():
+    inlet = {"flow_rate": "-1 mL/min", "tubing": {"diameter": "0.1 mm", "length": "30 cm"}}
+    case = mf.Case(
+        geometry=mf.Channel(shape="circle", diameter="1 mm", length="10 cm"),
+        fluid={"name": "water"},
+        boundary={"inlet": inlet, "outlet": {"pressure": 0}},
+    )
+    assert any("vacuum" in warning for warning in mf.solve(case).warnings)

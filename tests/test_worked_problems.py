@@ -56,7 +56,9 @@ def test_plane_channel_entrance():
 
 
 def test_drinking_straw():
-    straw = run("drinking_straw").channels.channel
+    result = run("drinking_straw")
+    straw = result.channels.channel
+    assert any("about 30% larger" in warning for warning in result.warnings)
     assert (round(straw.reynolds.value), straw.regime) == (975, "laminar")
     assert straw.entrance_length.value == approx(0.234, abs=5e-4)
 

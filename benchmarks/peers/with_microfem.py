@@ -3,6 +3,7 @@
 from importlib import import_module
 
 import microfem as mf
+from benchmarks.designs import VISCOSITY, duct_resistance
 from benchmarks.peers.problems import Problem, run
 from microfem.parallel import world
 
@@ -32,7 +33,20 @@ def scaled_flow(problem: Problem, result: mf.Result) -> float:
     return result.flow_rate.value * 1e-6 / problem.depth**3
 
 
+def reference(problem: Problem) -> tuple[float, int]:
+    if problem.is_duct:
+        print("exact")
+        return VISCOSITY / duct_resistance(problem.span[1], problem.corners[2].imag, 1), 10**9
+    limits = {"tolerance": 3e-6, "max_unknowns": 1_200_000, "time_limit": "6 min"}
+    result = mf.solve(case_of(problem, mf.Solver(inertia=bool(problem.density), **limits)))
+    print(f"bar {result.resistance.error / result.resistance.value:.4%}")
+    return scaled_flow(problem, result), result.cost.unknowns
+
+
 def solve(problem: Problem, tolerance: float, is_layered: float = 0) -> tuple[float, int]:
+    """A tolerance of zero asks for a reference: exact for a duct, or else as fine as fits."""
+    if not tolerance:
+        return reference(problem)
     model = "layered" if is_layered else "auto"
     settings = mf.Solver(tolerance=tolerance, inertia=bool(problem.density), model=model)
     result = mf.solve(case_of(problem, settings))
@@ -42,6 +56,6 @@ def solve(problem: Problem, tolerance: float, is_layered: float = 0) -> tuple[fl
 if __name__ == "__main__":
     # As for the peers, imports are part of the whole process but not of the solve.
     world()
-    for module in ("study.solving", "study.fields", "study.refinement"):
+    for module in ("study.solving", "study.field_solve", "study.refinement"):
         import_module(f"microfem.{module}")
     run(solve)

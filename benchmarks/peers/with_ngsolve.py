@@ -62,20 +62,29 @@ def solve(problem: Problem, size: float, layers: float, order: float) -> tuple[f
     space = ng.VectorH1(mesh, order=order, **held) * ng.H1(mesh, order=order - 1)
     (u, p), (v, q) = space.TnT()
     stokes = ng.InnerProduct(ng.Grad(u), ng.Grad(v)) - p * ng.div(v) - q * ng.div(u)
-    matrix = ng.BilinearForm(stokes * ng.dx, symmetric=True).Assemble()
     load, state = ng.LinearForm(v[0] * ng.ds("inlet")).Assemble(), ng.GridFunction(space)
     # A trace of mass lets a Cholesky factorisation do without pivots, and two steps take it out.
-    nearby = ng.BilinearForm((stokes - 1e-9 * p * q) * ng.dx, symmetric=True).Assemble()
-    inverse = nearby.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
+    trace = ng.BilinearForm(1e-9 * p * q * ng.dx, nonassemble=True)
+    form = ng.BilinearForm(
+        (stokes - 1e-9 * p * q) * ng.dx, symmetric=True, condense=True
+    ).Assemble()
+    outer = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+    spread, gather = (
+        ng.IdentityMatrix() + each
+        for each in (form.harmonic_extension, form.harmonic_extension_trans)
+    )
+    inverse, work = spread @ outer @ gather + form.inner_solve, load.vec.CreateVector()
     for _ in range(3):
-        state.vec.data += inverse * (load.vec - matrix.mat * state.vec)
-    del inverse
+        work.data = load.vec - trace.mat * state.vec
+        state.vec.data = inverse * work
+    del form, outer, inverse, spread, gather
     if problem.density:
         form = ng.BilinearForm(space, condense=True)
         form += (stokes + problem.density * ng.InnerProduct(ng.Grad(u) * u, v)) * ng.dx
         form += -v[0] * ng.ds("inlet")
         limit = 1e-3 * ng.InnerProduct(load.vec, state.vec) ** 0.5
-        ng.solvers.Newton(form, state, maxerr=limit, inverse="umfpack", printing=False)
+        if ng.solvers.Newton(form, state, maxerr=limit, inverse="umfpack", printing=False)[0]:
+            raise SystemExit("Newton's method did not converge")
     return 2 * ng.InnerProduct(load.vec, state.vec), space.ndof
 
 

@@ -11,8 +11,9 @@ from microfem.case.case import MOST_UNKNOWNS
 from microfem.errors import SolveError
 from microfem.geometry.chip import Chip
 from microfem.geometry.plan import Plan, along_arc
-from microfem.mesh.runs import Spacing, cut_runs
+from microfem.mesh.runs import cut_runs
 from microfem.mesh.sizing import cut_facets, cut_seams, is_crowded
+from microfem.mesh.spacing import Spacing
 from microfem.mesh.triangles import SIDES
 from microfem.mesh.triangulation import in_runs, triangulate
 from microfem.simplices.keys import find

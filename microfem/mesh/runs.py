@@ -9,41 +9,14 @@ import shapely
 from microfem.arrays import Floats, Ints, Mask, as_xy, cross, dot
 from microfem.geometry.chip import Box
 from microfem.geometry.plan import Plan
+from microfem.mesh.spacing import CROWDED, SPARE, USUAL, Spacing
 
 SHORTEST = 4.0
 """Widths of clear channel that are worth a run, margins included."""
+_LONGEST_PROBE = 8.0
+"""In widths. A longer one would ask for cells no smaller than a run's."""
 MANY, MOSTLY = 12, 0.8
 """A number of runs, and a share of the walls' length."""
-
-
-@dataclass(frozen=True)
-class Spacing:
-    """In local widths."""
-
-    cell: float
-    margin: float
-    """Left to ordinary cells at each end of a run."""
-    first_step: float
-    growth: float
-    corner_cuts: int
-    """On the first level."""
-    sweep: float = np.radians(30)
-    """The most that a facet turns."""
-    grading: float = 0.6
-    """Growth of the cell size per unit of distance from a wall."""
-    neighbour: float = 2.0
-    """No facet is wanted longer than this many times the edge that it lies on."""
-    pinch: float = 0.6
-    """The share of a cell's angle that an arc may take up."""
-
-
-USUAL = Spacing(cell=0.5, margin=1.0, first_step=0.8, growth=1.6, corner_cuts=1)
-SPARE = Spacing(cell=1.0, margin=0.6, first_step=3.0, growth=8.0, corner_cuts=0)
-"""Where MANY runs are MOSTLY the walls, junctions hold few losses and most of the cells."""
-CROWDED = Spacing(
-    1.5, 0.6, 3.0, 8.0, 0, sweep=np.radians(60), grading=1.5, neighbour=20.0, pinch=0.8
-)
-"""For thousands of pillars or chambers, where the usual cells would not fit in memory."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +82,7 @@ def _find(
         blocked = np.sort(dot(axis, fine.vertices[fine.edges[hits]] - origin), axis=1)
         for box in (box.polygon for box in probes if box.polygon.intersects(channel)):
             along = dot(axis, shapely.get_coordinates(box & channel) @ [1, 1j] - origin)
-            if np.ptp(along) < SHORTEST * width:
+            if np.ptp(along) < _LONGEST_PROBE * width:
                 blocked = np.vstack([blocked, [along.min(), along.max()]])
         for start, end in _clear_spans(low, high, blocked):
             if end - start >= SHORTEST * width:

@@ -9,7 +9,7 @@ from microfem.arrays import Floats, Ints, Mask, as_xy, count_off, dot
 from microfem.errors import InputError
 from microfem.geometry.chip import Box, Chip
 from microfem.geometry.plan import Plan
-from microfem.mesh.runs import USUAL, Spacing
+from microfem.mesh.spacing import USUAL, Spacing
 
 PROBE_GRADING = 0.4
 """Growth of the cell size per unit of distance from a probe."""

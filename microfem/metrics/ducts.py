@@ -10,7 +10,7 @@ from microfem.case.shapes import Channel
 from microfem.geometry.body import Body
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.points import table_at, unsettled_at, values_at
-from microfem.metrics.readings import ROUND_OFF, Reading, Readings, Table, with_error
+from microfem.metrics.readings import ROUND_OFF, Columns, Reading, Readings, with_error
 from microfem.models.flow import Flow
 from microfem.models.heat import wall_temperatures
 
@@ -93,7 +93,7 @@ def entrance(sums: Integrals, known: Readings, change: Flow | None, far: Develop
     return readings
 
 
-def traverse(sums: Integrals, change: Flow | None) -> Table:
+def traverse(sums: Integrals, change: Flow | None) -> Columns:
     """Across a section, half way along the duct."""
     points = _across(sums.body)
     table = table_at(points, sums, change)

@@ -12,7 +12,7 @@ from microfem.metrics.integrals import Integrals
 from microfem.metrics.readings import Reading, Readings
 from microfem.models.flow import Flow
 from microfem.models.motions import turning
-from microfem.models.views import Layered
+from microfem.models.views import LayeredView
 
 _SHARE = 0.1
 """A force's least error, over the most that the change in the stress could have moved it."""
@@ -88,7 +88,7 @@ def forces(sums: Integrals, change: Flow | None, energy_change: float) -> Readin
 
 def _loads(flow: Flow, sums: Integrals) -> dict[str, _Load]:
     """In the layered model, the lid's is the floor's in a mirror."""
-    mirrored, walls = isinstance(flow.space.view, Layered), sums.body.walls
+    mirrored, walls = isinstance(flow.space.view, LayeredView), sums.body.walls
     loads = {name: _Load.of(flow, name) for name in walls if not (mirrored and name == LID)}
     if mirrored:
         floor = loads[FLOOR]

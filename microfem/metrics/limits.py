@@ -63,6 +63,16 @@ def duct_warnings(kind: str, names: Sequence[str], pipes: Pipes, flows: Floats) 
             f"{lab_text(needed[k], 'm', 3)}. The drop is that of developed flow, and the real one "
             "is probably larger."
         )
+    elif (
+        slow := (pipes.lengths < 6 * needed) & (reynolds > 50) & (reynolds <= LAMINAR_LIMIT)
+    ).any():
+        k = int(slow.argmax())
+        # An entrance loss of 1.25 dynamic pressures, over the friction of a pipe.
+        yield (
+            f"The flow is slow to develop in {listed(kind, names, slow)}. Unless it arrives "
+            f"developed, the drop in {names[k]!r} is about "
+            f"{1.25 / 64 / 0.06 * needed[k] / pipes.lengths[k]:.0%} larger than is given."
+        )
     if (coarse := FEW_BEADS * pipes.beads > pipes.diameters).any():
         yield (
             f"Fewer than {FEW_BEADS} beads span {listed(kind, names, coarse)}. Ergun's law leaves "

@@ -10,15 +10,16 @@ from microfem.metrics.forces import forces
 from microfem.metrics.heating import peak_temperature
 from microfem.metrics.hydraulics import flow_shares, hydraulics
 from microfem.metrics.integrals import Bulk, Integrals
-from microfem.metrics.networks import network, pillar_array, tubing
+from microfem.metrics.networks import network, tubing
+from microfem.metrics.pillars import pillar_array
 from microfem.metrics.points import line, point, profile
 from microfem.metrics.probes import region
-from microfem.metrics.readings import UNSETTLED_SHARE, Key, Readings, Table, level_error
+from microfem.metrics.readings import UNSETTLED_SHARE, Columns, Key, Readings, level_error
 from microfem.metrics.recirculation import recirculation
 from microfem.metrics.validity import highest_reynolds, validity_warnings
 from microfem.models.flow import Flow
 from microfem.models.heat import wall_temperatures
-from microfem.models.views import Section
+from microfem.models.views import SectionView
 
 
 def instant(
@@ -42,9 +43,9 @@ def instant(
 class Measurement:
     readings: Readings
     warnings: tuple[str, ...]
-    profiles: dict[str, Table] = field(default_factory=dict)
+    profiles: dict[str, Columns] = field(default_factory=dict)
     """Of the line probes."""
-    tables: dict[str, Table] = field(default_factory=dict)
+    tables: dict[str, Columns] = field(default_factory=dict)
     """Any others, by their key under `files`."""
 
     @classmethod
@@ -76,7 +77,7 @@ class Measurement:
         warnings = tuple(validity_warnings(sums, readings, unsettled))
         lines = {name: probe for name, probe in case.probe.items() if probe.start}
         profiles = {name: profile(probe, sums, change) for name, probe in lines.items()}
-        is_section = isinstance(flow.space.view, Section)
+        is_section = isinstance(flow.space.view, SectionView)
         tables = {"traverse": traverse(sums, change)} if is_section else {}
         return cls(readings, warnings, profiles, tables)
 

@@ -9,9 +9,9 @@ from microfem.metrics.integrals import Integrals
 from microfem.metrics.readings import (
     ROUND_OFF,
     UNSETTLED_SHARE,
+    Columns,
     Reading,
     Readings,
-    Table,
     with_error,
 )
 from microfem.models.flow import Flow
@@ -89,11 +89,11 @@ def line(name: str, probe: Probe, sums: Integrals, change: Flow | None) -> Readi
     return readings
 
 
-def profile(probe: Probe, sums: Integrals, change: Flow | None) -> Table:
+def profile(probe: Probe, sums: Integrals, change: Flow | None) -> Columns:
     return table_at(_along(sums.flow, probe, probe.count or 101), sums, change)
 
 
-def table_at(points: Floats, sums: Integrals, change: Flow | None) -> Table:
+def table_at(points: Floats, sums: Integrals, change: Flow | None) -> Columns:
     """Rows outside the fluid are empty."""
     flow = sums.flow
     values, errors = values_at(flow, points), np.full((len(points), 4), np.nan)

@@ -8,7 +8,7 @@ from microfem.arrays import Floats
 
 type Key = tuple[str, ...]
 """A result's path in results.json."""
-type Table = dict[str, Floats]
+type Columns = dict[str, Floats]
 """Columns by their header."""
 
 ROUND_OFF = 1e-8
@@ -84,7 +84,7 @@ def tidy(head: float, rest: float) -> float:
     return 0.0 if abs(total) < 1e-12 * abs(head) else float(f"{total:.12g}")
 
 
-def with_error(key: str, unit: str, values: Floats, errors: Floats) -> Table:
+def with_error(key: str, unit: str, values: Floats, errors: Floats) -> Columns:
     return {f"{key} [{unit}]": values, f"{key} error [{unit}]": errors}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from microfem.arrays import Floats
 from microfem.case.case import Case
 from microfem.case.waveforms import Sinusoid
-from microfem.metrics.readings import ROUND_OFF, Key, Reading, Readings, Table, with_error
+from microfem.metrics.readings import ROUND_OFF, Columns, Key, Reading, Readings, with_error
 
 _RATIOS = ("resistance", "mass_imbalance", "mean_residence_time", "outlet_cv", "reynolds")
 _RATIOS_OF_PARTS = ("speed_cv", "speed_range", "share", "reynolds")
@@ -90,8 +90,8 @@ class Series:
                 readings["time", "lag", *key] = lag if abs(phasor) > 3 * doubt else None
         return readings
 
-    def table(self, case: Case, errors: dict[Key, Floats]) -> Table:
-        table: Table = {"time [s]": self.times}
+    def table(self, case: Case, errors: dict[Key, Floats]) -> Columns:
+        table: Columns = {"time [s]": self.times}
         for key, curve in self.curves.items():
             error = errors.get(key, np.full_like(curve.values, np.nan))
             table |= with_error(".".join(key), case.unit_of(curve.unit), curve.values, error)

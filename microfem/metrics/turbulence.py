@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from microfem.arrays import Floats
-from microfem.metrics.readings import ROUND_OFF, Reading, Readings, Table, with_error
+from microfem.metrics.readings import ROUND_OFF, Columns, Reading, Readings, with_error
 from microfem.models.turbulent import MeanFlow
 from microfem.physics.ducts import LAMINAR_LIMIT
 from microfem.physics.friction import TURBULENT_LIMIT, darcy_factor, entrance_length
@@ -28,14 +28,14 @@ def turbulence(mean: MeanFlow) -> Readings:
     }
 
 
-def wall_units(mean: MeanFlow) -> Table:
+def wall_units(mean: MeanFlow) -> Columns:
     """From the wall to the centre. The errors are the change from a lower Gauss rule."""
     law, stress = mean.law, mean.wall_stress
     y = np.append(0, np.geomspace(min(0.3, law.radius / 100), law.radius, _ROWS - 1))
     speeds, laminar = law.velocity(y), law.slope(y)
     change = abs(speeds - replace(law, points=law.points - 2).velocity(y))
 
-    def column(key: str, unit: str, values: Floats, errors: Floats | float = 0) -> Table:
+    def column(key: str, unit: str, values: Floats, errors: Floats | float = 0) -> Columns:
         return with_error(key, unit, values, errors + ROUND_OFF * abs(values))
 
     return {

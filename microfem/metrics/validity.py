@@ -10,7 +10,7 @@ from microfem.metrics.limits import Extremes, duct_warnings, fluid_warnings
 from microfem.metrics.networks import tube_flows
 from microfem.metrics.readings import Readings
 from microfem.models.motions import turns_about_x
-from microfem.models.views import Layered, Section
+from microfem.models.views import LayeredView, SectionView
 from microfem.physics.ducts import LAMINAR_LIMIT, hydraulic_diameter, rectangle_resistance
 
 STEADY_LIMIT = 140
@@ -39,7 +39,10 @@ def validity_warnings(sums: Integrals, readings: Readings, unsettled: float) -> 
     tubes, flows = sums.flow.drives.tubing, tube_flows(sums)
     yield from duct_warnings("the tubing of port", tubes.ports, tubes.pipes, flows)
     span = sums.pressure_span + float(abs(tubes.pipes.drops(flows)[0]).sum())
-    extremes = Extremes(span, _gauge_pressures(sums), sums.bulk.peak_speed, _narrowest(sums))
+    drives = [r.value for key, r in readings.items() if r and key[-1] == "drive_pressure"]
+    extremes = Extremes(
+        span, [*_gauge_pressures(sums), *drives], sums.bulk.peak_speed, _narrowest(sums)
+    )
     yield from fluid_warnings(case, extremes)
     imbalance = readings.get(("energy_imbalance",))
     if imbalance and abs(imbalance.value) > max(0.02, 2 * case.solver.tolerance, 10 * unsettled):
@@ -99,7 +102,7 @@ def inertia_warnings(sums: Integrals) -> Iterator[str]:
         limit = STEADY_LIMIT_IN_2D if in_2d else STEADY_LIMIT
         assumed = [] if case.time else ["steady"]
         assumed += ["two-dimensional"] if sums.flow.space.mesh.dim == 2 else []
-        if isinstance(sums.flow.space.view, Layered):
+        if isinstance(sums.flow.space.view, LayeredView):
             assumed[-1] = "symmetric between floor and lid"
         if assumed and limit < reynolds <= LAMINAR_LIMIT:
             yield (
@@ -112,7 +115,7 @@ def _turning(sums: Integrals) -> Iterator[str]:
     case, inner = sums.case, getattr(sums.case.geometry, "inner_diameter", None)
     if not turns_about_x(case):
         return
-    if sums.flow.inertia and not isinstance(sums.flow.space.view, Section):
+    if sums.flow.inertia and not isinstance(sums.flow.space.view, SectionView):
         yield (
             "The ports' even pressure fights the swirl, and stirs the flow near them. The results "
             "hold for such ends, and differ from those of an endless duct."

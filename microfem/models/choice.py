@@ -1,4 +1,4 @@
-"""Which model solves a case, and the drawing that it meshes."""
+"""Which model solves a case."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -8,14 +8,11 @@ import numpy as np
 from microfem.case.boundary import FLOOR, LID
 from microfem.case.case import CIRCUIT, MODELS, Case
 from microfem.case.display import length_text
-from microfem.case.files import File
-from microfem.case.shapes import Channel, Revolved, Stenosis
+from microfem.case.shapes import Channel
 from microfem.errors import InputError
 from microfem.geometry.body import Body
 from microfem.geometry.graph import Graph
-from microfem.geometry.layout import plan_body
-from microfem.geometry.meridians import meridian_body
-from microfem.geometry.sections import section_body
+from microfem.models.bodies import has_plan
 from microfem.models.motions import is_round
 
 
@@ -62,23 +59,6 @@ def settled_model(model: str, body: Body) -> str:
             'Use volume, or "auto".'
         )
     return "volume"
-
-
-def build_body(case: Case, model: str) -> Body:
-    if isinstance(case.geometry, File) and not case.geometry.is_drawing:
-        from microfem.geometry.volumes.importing import volume_body
-
-        return volume_body(case)
-    if model == "axisymmetric" or not (isinstance(case.geometry, Channel) or _has_plan(case)):
-        return meridian_body(case)
-    return plan_body(case) if _has_plan(case) and model != "section" else section_body(case)
-
-
-def _has_plan(case: Case) -> bool:
-    shape = case.geometry
-    if isinstance(shape, Channel):
-        return shape.shape in ("rectangle", "plates")
-    return not isinstance(shape, Revolved | Stenosis)
 
 
 def _is_thin_ring(case: Case) -> bool:
@@ -192,7 +172,7 @@ def _layered_obstacles(case: Case) -> Iterator[str]:
     floor, lid = case.condition(FLOOR), case.condition(LID)
     network = case.network
     depths = {link.depth or network.depth for link in network.channels} if network else {0}
-    if not _has_plan(case) or getattr(case.geometry, "regions", False) or len(depths) > 1:
+    if not has_plan(case) or getattr(case.geometry, "regions", False) or len(depths) > 1:
         yield "anything but a plan of one depth"
     if case.is_stirred:
         yield "a moving wall"

@@ -5,7 +5,7 @@ These errors have opposite signs. Left alone, one would hide behind the change i
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,11 +16,11 @@ from microfem.mesh.base import BaseMesh, base_mesh
 from microfem.mesh.curved import CurvedMesh
 from microfem.mesh.filled import Filled
 from microfem.mesh.grading import Grading, graded
-from microfem.mesh.runs import CROWDED, USUAL
 from microfem.mesh.solids import Solid
+from microfem.mesh.spacing import CROWDED, USUAL
 from microfem.models.motions import turns_about_x
 from microfem.models.space import Space
-from microfem.models.views import Axisymmetric, Layered, Planar, Section, View
+from microfem.models.views import AxisymmetricView, LayeredView, PlanarView, SectionView, View
 from microfem.parallel import Comm, on_root
 from microfem.physics.modes import DepthModes
 
@@ -65,26 +65,46 @@ class Level:
         return self.unknowns * each * (2 if nonlinear else 1)
 
 
-def ladder(comm: Comm, model: str, body: Body) -> Iterator[Level]:
-    """Collective."""
-    yield from map(rungs(comm, model, body), range(LEVELS))
+def ladder(
+    comm: Comm, model: str, body: Body, fits: Callable[[Level], bool] = lambda _: False
+) -> Callable[[int], Level]:
+    """What builds each level. Both are collective.
+
+    It starts higher if that is likely to save time, and its second level `fits`.
+    """
+
+    def rung(build: Callable[[int], Space], number: int) -> Level:
+        return Level(number, on_root(comm, partial(build, number)))
+
+    usual, *higher = (partial(rung, each) for each in on_root(comm, lambda: _builders(model, body)))
+    return next((each for each in higher if fits(each(1))), usual)
 
 
-def rungs(comm: Comm, model: str, body: Body) -> Callable[[int], Level]:
-    """What builds each level. Both are collective."""
-    build = on_root(comm, lambda: _builder(model, body))
-    return lambda number: Level(number, on_root(comm, partial(build, number)))
-
-
-def _builder(model: str, body: Body) -> Callable[[int], Space]:
+def _builders(model: str, body: Body) -> list[Callable[[int], Space]]:
     if isinstance(body, SolidBody):
-        return partial(_volume, body, Filled.of(body))
+        return [partial(_volume, body, Filled.of(body))]
     base = base_mesh(body.chip, body.chip.case.solver.max_unknowns)
     if model == "volume":
-        return partial(_volume, body, solid_of(body, base))
-    return (
-        partial(_layered, body, base) if model == "layered" else partial(_plane, model, body, base)
-    )
+        return [partial(_volume, body, solid_of(body, base))]
+    if model != "layered":
+        return [partial(_plane, model, body, base)]
+    return [partial(_layered, body, base, first) for first in range(1 + _favours_cubic(body, base))]
+
+
+def _favours_cubic(body: Body, base: BaseMesh) -> bool:
+    """Quadratic cells leave about 0.2 %, where one mode leaves a flat chip a tenth of that.
+
+    To a tighter tolerance, two levels from cubic cells cost half as much as three from quadratic.
+    """
+    is_flat = body.chip.depth <= 0.1 * _narrow_width(body, base)
+    is_small = base.spacing == USUAL and len(base.cells) < _FEW_CELLS
+    return is_flat and is_small and body.chip.case.solver.tolerance <= 0.001
+
+
+def _narrow_width(body: Body, base: BaseMesh) -> float:
+    chip = body.chip
+    typical = 2 * chip.plan.area / float(chip.plan.lengths.sum())
+    return min(base.narrow_width, typical, *map(chip.port_width, body.openings))
 
 
 def solid_of(body: Body, base: BaseMesh) -> Solid:
@@ -92,48 +112,35 @@ def solid_of(body: Body, base: BaseMesh) -> Solid:
     return Solid.of(body, base, 0.6 * body.chip.depth)
 
 
-def section_view(body: Body) -> Section:
+def section_view(body: Body) -> SectionView:
     case = body.chip.case
     breadth = 1 / body.size[2] if case.is_plane else 1
-    return Section(1 if case.is_parallel else 3, body.size[0] / body.length, breadth)
+    return SectionView(1 if case.is_parallel else 3, body.size[0] / body.length, breadth)
 
 
 def _plane(model: str, body: Body, base: BaseMesh, number: int) -> Space:
     case = body.chip.case
-    view: View = Planar(2, 1 / body.length)
+    view: View = PlanarView(2, 1 / body.length)
     if model == "axisymmetric":
-        view = Axisymmetric(3 if turns_about_x(case) else 2, 2 * math.pi)
+        view = AxisymmetricView(3 if turns_about_x(case) else 2, 2 * math.pi)
     elif model == "section":
         view = section_view(body)
     cut = graded(base, Grading(number, base.spacing.corner_cuts + number, math.inf))
     return Space(body, CurvedMesh.of(base, cut, 4), view)
 
 
-def _layered(body: Body, base: BaseMesh, number: int) -> Space:
-    chip = body.chip
-    typical = 2 * chip.plan.area / float(chip.plan.lengths.sum())
-    width = min(base.narrow_width, typical, *map(chip.port_width, body.openings))
+def _layered(body: Body, base: BaseMesh, head_start: int, number: int) -> Space:
+    """The cells may be some levels ahead of the modes."""
+    chip, width, rung = body.chip, _narrow_width(body, base), number + head_start
     count, share = _modes_and_layer(number, chip.depth / width, crowded=base.spacing == CROWDED)
-    number += _starts_cubic(base, chip.depth / width)
     slip = (chip.case.condition(FLOOR).slip_length or 0) / body.length
-    degree, layer = min(2 + number, 6), share * min(chip.depth, width)
+    degree, layer = min(2 + rung, 6), share * min(chip.depth, width)
     mesh = CurvedMesh.of(
         base,
-        graded(base, Grading(2 + number - degree, base.spacing.corner_cuts + number, layer)),
+        graded(base, Grading(2 + rung - degree, base.spacing.corner_cuts + rung, layer)),
         degree,
     )
-    return Space(body, mesh, Layered(6, chip.depth, modes=DepthModes(count, chip.depth, slip)))
-
-
-def _starts_cubic(base: BaseMesh, aspect: float) -> bool:
-    """Quadratic cells leave about 0.2 %, where one mode leaves a flat chip a tenth of that.
-
-    To a tighter tolerance, two levels from cubic cells cost a third of three from quadratic ones.
-    """
-    solver = base.chip.case.solver
-    has_room = len(base.cells) < _FEW_CELLS and solver.max_unknowns > 100 * _FEW_CELLS
-    is_tight = solver.tolerance <= 0.001 and not solver.memory_limit
-    return is_tight and has_room and aspect <= 0.1 and base.spacing == USUAL
+    return Space(body, mesh, LayeredView(6, chip.depth, modes=DepthModes(count, chip.depth, slip)))
 
 
 def _modes_and_layer(number: int, aspect: float, *, crowded: bool) -> tuple[int, float]:

@@ -12,7 +12,7 @@ from microfem.geometry.body import Body
 from microfem.mesh.curved import CurvedMesh, batches
 from microfem.mesh.locating import Locator
 from microfem.mesh.solids import Solid
-from microfem.models.views import Layered, View
+from microfem.models.views import LayeredView, View
 from microfem.simplices.piecewise import barycentric, corners, faces, quadrature
 
 
@@ -63,7 +63,7 @@ class Space:
     def inside(self, *, even: bool = False) -> Iterator[Sites]:
         """`even` spares half the work for what is symmetric between floor and lid."""
         view = self.view
-        s, ds = view.modes.rule(2, half=even) if isinstance(view, Layered) else view.rule()
+        s, ds = view.modes.rule(2, half=even) if isinstance(view, LayeredView) else view.rule()
         return self._cells(s, ds * self.body.length, np.zeros(3))
 
     def on(self, name: str) -> Iterator[Sites]:

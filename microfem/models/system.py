@@ -19,7 +19,7 @@ from microfem.models.flow import Flow
 from microfem.models.levels import Level
 from microfem.models.motions import wall_velocity
 from microfem.models.slices import Slice
-from microfem.models.views import Layered
+from microfem.models.views import LayeredView
 from microfem.parallel import Comm
 from microfem.simplices.piecewise import Piecewise
 from microfem.solvers.blocks import (
@@ -181,7 +181,7 @@ class System:
         )
         blocks = [Block(VELOCITY, VELOCITY, ones, np.eye(view.fields)[None])]
         blocks += map(self.swept, self.slice.stiffness())
-        if isinstance(view, Layered) and view.modes.slip_length:
+        if isinstance(view, LayeredView) and view.modes.slip_length:
             blocks.append(
                 self.swept(self.slice.mass(), np.array([-1.0, 1]), 1 / view.modes.slip_length)
             )

@@ -101,11 +101,11 @@ class View:
         return points[:, self.axes], s
 
 
-class Planar(View):
+class PlanarView(View):
     axes = (0, 1)
 
 
-class Axisymmetric(View):
+class AxisymmetricView(View):
     """The slots are the axial, radial and, if a wall turns, swirling velocity."""
 
     axes = (0, 1)
@@ -139,7 +139,7 @@ class Axisymmetric(View):
         return np.column_stack([points[:, 0], abs(across)]), np.angle(across) / np.pi
 
 
-class Section(View):
+class SectionView(View):
     """Flow that is the same at every x. One slot is the axial velocity; three let it turn too."""
 
     axes = (1, 2)
@@ -154,7 +154,7 @@ class Section(View):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layered(View):
+class LayeredView(View):
     """The slots are the three components of velocity, and their slopes along z."""
 
     modes: DepthModes

@@ -15,6 +15,8 @@ from microfem.output.tables import as_csv
 from microfem.output.vtu import LINE, Grid
 from microfem.physics.friction import regimes
 
+_OF_STEADY_FLOW = ("wall_shear", "darcy_friction", "fanning_friction")
+
 
 def circuit_entries(circuit: Circuit, tally: Tally, *, has_errors: bool = True) -> dict[str, Any]:
     case, graph = circuit.case, circuit.graph
@@ -26,6 +28,10 @@ def circuit_entries(circuit: Circuit, tally: Tally, *, has_errors: bool = True) 
         )
         for key, values in tally.values.items()
     }
+
+    # A steady law's shear is not that of a flow which accelerates.
+    for key in [key for key in columns if case.time and key[-1] in _OF_STEADY_FLOW]:
+        columns[key] = columns[key][0] * np.nan, *columns[key][1:]
 
     def rows(group: str, names: list[str]) -> Rows:
         quantities = {key[1]: column for key, column in columns.items() if key[0] == group}

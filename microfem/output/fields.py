@@ -12,7 +12,7 @@ from microfem.mesh.curved import batches
 from microfem.models.flow import Flow
 from microfem.models.heat import wall_temperatures
 from microfem.models.space import Sites
-from microfem.models.views import Axisymmetric, Layered
+from microfem.models.views import AxisymmetricView, LayeredView
 from microfem.output import vtu
 from microfem.output.folder import Writer
 from microfem.output.maps.sampling import maps_of
@@ -48,8 +48,8 @@ class _Sampling:
     def of(cls, flow: Flow, most_cells: int) -> Self:
         mesh, view = flow.space.mesh, flow.space.view
         # Viewers draw straight between nodes. These steps keep an area or a flow within 0.4 %.
-        layers = 24 if isinstance(view, Axisymmetric) else int(bool(view.caps))
-        if isinstance(view, Layered):
+        layers = 24 if isinstance(view, AxisymmetricView) else int(bool(view.caps))
+        if isinstance(view, LayeredView):
             layers = max(8, 2 * view.modes.count)
         room = (most_cells / len(mesh.cells) / max(layers, 1)) ** (1 / mesh.dim)
         # A volume's cells are coarse, and of high degree.

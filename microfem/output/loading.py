@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from microfem.case.case import Case
 from microfem.case.text import read_text
 from microfem.errors import InputError
-from microfem.metrics.readings import Estimate, Table, estimate, split_header
+from microfem.metrics.readings import Columns, Estimate, estimate, split_header
 from microfem.metrics.spread import Spread
 from microfem.output.folder import Copy, listed
 from microfem.output.pictured import REPORT
@@ -82,7 +82,7 @@ def _case(folder: Path, saved: dict[str, Any]) -> Result:
     result = Result(
         saved, None, Files(names, writers, maps if MAPS in writers else None), lines, tables
     )
-    return result.amended(files={**result.files, "report": REPORT if REPORT in present else None})
+    return result._amended(files={**result.files, "report": REPORT if REPORT in present else None})
 
 
 def _columns(path: Path) -> dict[str, tuple[str, ...]]:
@@ -94,7 +94,7 @@ def _numbers(cells: tuple[str, ...]) -> np.ndarray:
     return np.array([float(cell or "nan") for cell in cells])
 
 
-def _table(path: Path) -> Table | None:
+def _table(path: Path) -> Columns | None:
     try:
         return {header: _numbers(cells) for header, cells in _columns(path).items()}
     except (*_FAULTS, InputError):

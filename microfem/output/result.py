@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from microfem.errors import InputError
-from microfem.metrics.readings import Table
+from microfem.metrics.readings import Columns
 from microfem.output.folder import Writer, listed, replace_results
 from microfem.output.pictured import REPORT, Pictured, spared
 from microfem.output.records import Record
@@ -72,8 +72,8 @@ class Result(Record, Pictured):
         entries: Mapping[str, Any],
         comm: Comm | None,
         files: Files,
-        profiles: Mapping[str, Table],
-        tables: Mapping[str, Table],
+        profiles: Mapping[str, Columns],
+        tables: Mapping[str, Columns],
         flow: Any = None,
     ) -> None:
         names = {**dict.fromkeys(_FILES), **files.names, "profiles": line_files(profiles)}
@@ -88,15 +88,15 @@ class Result(Record, Pictured):
     def __str__(self) -> str:
         return summary(self)
 
-    def amended(self, **entries: Any) -> Self:
+    def _amended(self, **entries: Any) -> Self:
         """A copy with other values for some keys."""
         other = copy.copy(self)
         Record.__init__(other, {**self._entries, **entries})
         return other
 
-    def without_fields(self) -> Self:
+    def _without_fields(self) -> Self:
         """A copy that saves no files for ParaView, and no maps."""
-        other = self.amended(files={**self.files, **dict.fromkeys(_OF_FIELDS)})
+        other = self._amended(files={**self.files, **dict.fromkeys(_OF_FIELDS)})
         dropped = listed({key: self.files[key] for key in _OF_FIELDS})
         kept = {name: write for name, write in self._files.writers.items() if name not in dropped}
         other._files = Files(self._files.names, kept)
@@ -141,7 +141,7 @@ class Result(Record, Pictured):
             files["maps"] = None
         if report:
             writers[REPORT] = self._report_writer(folder, title)
-        writers["results.json"] = text_writer(self.amended(files=files)._json)
+        writers["results.json"] = text_writer(self._amended(files=files)._json)
         replace_results(folder, writers)
 
     def _maps(self) -> "Maps | None":

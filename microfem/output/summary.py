@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+from microfem.case.case import CIRCUIT
 from microfem.case.display import lab_text, lab_unit, length_text
 from microfem.case.fluid import FREEZING
 from microfem.metrics.readings import Estimate
@@ -201,9 +202,9 @@ def _channels(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             text += f"; as a circuit {show(estimate, *unit)}"
         if "pressure_drop" in channel and rate and rate.value:
             text += f", drop {show(channel.pressure_drop)}"
-        if darcy := channel.get("darcy_friction"):
+        if channel.get("regime") and channel.reynolds and rate and rate.value:
             text += f"; Re {channel.reynolds.value:.4g}, {channel.regime}"
-            text += f", Darcy f {darcy.value:.4g}"
+            text += f", Darcy f {darcy.value:.4g}" if (darcy := channel.darcy_friction) else ""
             if (needed := channel.entrance_length.value) > channel.length.value / 10:
                 text += f", develops in {lab_text(needed, 'm', 3)}"
         yield f"Channel {name}", text
@@ -262,7 +263,10 @@ def _time(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def method(result: Mapping[str, Any]) -> str:
     cost, tolerance = result["cost"], f"{100 * result['case'].solver.tolerance:g} %"
-    terms = f"{'with' if result['inertia'] else 'without'} inertia"
+    is_partial = result["time"] and result["model"] != CIRCUIT
+    terms = (
+        f"{'with' if result['inertia'] else 'without'} {'convection' if is_partial else 'inertia'}"
+    )
     return (
         f"{'Within' if result['converged'] else 'NOT within'} the tolerance of {tolerance}. "
         f"Model {result['model']}, {'with a mixing length' if result['turbulence'] else terms}, "

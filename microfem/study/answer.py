@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from microfem.case.case import Case
-from microfem.metrics.readings import Estimate, Key, Readings, Table
+from microfem.metrics.readings import Columns, Estimate, Key, Readings
 from microfem.metrics.similarity import Reference
 from microfem.output.result import Files
 
@@ -20,9 +20,9 @@ class Answer:
     """Unknowns, solves, and the most iterations in one."""
     files: Files
     reference: Reference | None
-    tables: Mapping[str, Table] = field(default_factory=dict)
+    tables: Mapping[str, Columns] = field(default_factory=dict)
     """By their key under `files`."""
-    profiles: Mapping[str, Table] = field(default_factory=dict)
+    profiles: Mapping[str, Columns] = field(default_factory=dict)
     flow: Any = None
     """Of a field model."""
 

@@ -17,14 +17,15 @@ from microfem.errors import InputError, LimitError, SolveError
 from microfem.geometry.pieces import connected
 from microfem.metrics.integrals import Bulk
 from microfem.metrics.measure import Measurement
-from microfem.models.choice import build_body, choose_model, obstacles, settled_model
+from microfem.models.bodies import build_body
+from microfem.models.choice import choose_model, obstacles, settled_model
 from microfem.models.circuit import Circuit, Multiport
 from microfem.models.circuit_flow import Run
 from microfem.models.conductance import port_conductance
 from microfem.models.drives import Drives
 from microfem.models.equations import Equations
 from microfem.models.flow import Flow
-from microfem.models.levels import ladder
+from microfem.models.levels import LEVELS, ladder
 from microfem.models.pipes import Sections
 from microfem.models.signals import Signal
 from microfem.models.system import System
@@ -50,7 +51,8 @@ class _Design:
         body = on_root(comm, lambda: build_body(case, model))
         model = settled_model(model, body)
         self.case, self.warnings = case, body.warnings
-        self._drives, self._levels = Drives.of(case, body, sections), ladder(comm, model, body)
+        self._drives = Drives.of(case, body, sections)
+        self._levels = map(ladder(comm, model, body), range(LEVELS))
 
     def advance(self, taken: float) -> float:
         """Factorise the next level, beside others that have `taken` memory. Gives its own."""

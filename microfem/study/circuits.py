@@ -25,13 +25,13 @@ from microfem.study.samples import sample_count, sample_times
 if TYPE_CHECKING:
     from microfem.study.solution import Solution
 
-LEVELS = 6
+_LEVELS = 6
 STEP_SHARE = 0.01
 """Of the tolerance: the error allowed in a step of the first level."""
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CircuitOutcome:
     """What one level gives."""
 
     circuit: Circuit
@@ -48,7 +48,11 @@ class Outcome:
 
     @classmethod
     def of(
-        cls, circuit: Circuit, run: Run, coarse: "Outcome | None", chips: dict[str, "Solution"]
+        cls,
+        circuit: Circuit,
+        run: Run,
+        coarse: "CircuitOutcome | None",
+        chips: dict[str, "Solution"],
     ) -> Self:
         last, case = run.moments[-1], circuit.case
         others = [(circuit, last.plus(doubt)) for doubt in run.doubts]
@@ -116,8 +120,8 @@ def _held_change(run: Run, coarse: Run, doubt: float) -> Moment:
 
 
 @dataclass(frozen=True)
-class Refined:
-    outcome: Outcome
+class RefinedCircuit:
+    outcome: CircuitOutcome
     obstacle: str | None
     """What stopped it short of the tolerance."""
     unknowns: int
@@ -126,8 +130,12 @@ class Refined:
 
 
 def refine(
-    comm: Comm, circuit: Circuit, budget: Budget, sections: Sections, report: Callable[[str], None]
-) -> Refined:
+    comm: Comm,
+    circuit: Circuit,
+    budget: Budget,
+    sections: Sections,
+    progress: Callable[[str], None],
+) -> RefinedCircuit:
     """Collective."""
     case, best, rig = circuit.case, None, None
     obstacle: str | None = "would be finer than the finest that there is"
@@ -138,8 +146,8 @@ def refine(
             rig = Rig(comm, circuit, budget, sections)
             stack.callback(rig.close)
         taken = 0.0
-        for number in range(LEVELS if rig or case.time else 1):
-            report(f"level {number + 1}")
+        for number in range(_LEVELS if rig or case.time else 1):
+            progress(f"level {number + 1}")
             started, has_errors = budget.elapsed, bool(best and best.has_errors)
             patience = case.solver.time_limit + GRACE * (not has_errors) - started
             solve = partial(_solve, comm, number, patience)
@@ -151,7 +159,7 @@ def refine(
                 obstacle = str(error)
                 break
             chips = {n: p.solution for n, p in rig.placements.items() if p.solution} if rig else {}
-            best, taken = Outcome.of(solved, run, best, chips), budget.elapsed - started
+            best, taken = CircuitOutcome.of(solved, run, best, chips), budget.elapsed - started
             if best.has_errors and best.worst[0] <= case.solver.tolerance:
                 obstacle = None
                 break
@@ -161,7 +169,7 @@ def refine(
     inertia = bool(rig and rig.has_inertia and not case.time) or bool(
         case.time and best.circuit.inertances.any()
     )
-    return Refined(
+    return RefinedCircuit(
         best,
         obstacle and f"the next level {obstacle}",
         unknowns,

@@ -10,7 +10,7 @@ from microfem.solvers.kept import Kept
 if TYPE_CHECKING:
     from microfem.geometry.body import Body
     from microfem.models.levels import Level
-    from microfem.study.similar import Creeping
+    from microfem.study.creeping import Creeping
 
 
 @dataclass

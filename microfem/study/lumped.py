@@ -23,7 +23,7 @@ from microfem.output.result import Files, text_writer
 from microfem.parallel import Comm
 from microfem.study.answer import Answer, estimates, shortfall
 from microfem.study.budget import Budget
-from microfem.study.circuits import Outcome, refine
+from microfem.study.circuits import CircuitOutcome, refine
 
 _OF_CHIPS = (
     "flow_rate",
@@ -37,10 +37,10 @@ _OF_CHIPS = (
 
 
 def solve_circuit(
-    comm: Comm, case: Case, budget: Budget, sections: Sections, report: Callable[[str], None]
+    comm: Comm, case: Case, budget: Budget, sections: Sections, progress: Callable[[str], None]
 ) -> Answer:
     """Collective."""
-    found = refine(comm, Circuit.of(case, sections), budget, sections, report)
+    found = refine(comm, Circuit.of(case, sections), budget, sections, progress)
     best, circuit = found.outcome, found.outcome.circuit
     entries = circuit_entries(circuit, best.tally, has_errors=best.has_errors)
     entries = {"geometry": circuit_geometry(circuit), **entries}
@@ -97,7 +97,7 @@ def with_estimate(answer: Answer, case: Case, sections: Sections) -> Answer:
     circuit = Circuit.of(
         case.replace(boundary=case.boundaries | ports) if ports else case, sections
     )
-    outcome = Outcome.of(circuit, steady(circuit), None, {})
+    outcome = CircuitOutcome.of(circuit, steady(circuit), None, {})
     lumped = circuit_entries(circuit, outcome.tally)
     del lumped["chips"]
     field, estimate, effect = answer.entries.get("resistance"), lumped["resistance"], None
@@ -111,7 +111,7 @@ def with_estimate(answer: Answer, case: Case, sections: Sections) -> Answer:
     return replace(answer, entries=entries, files=answer.files | _netlist(outcome))
 
 
-def _netlist(outcome: Outcome) -> Files:
+def _netlist(outcome: CircuitOutcome) -> Files:
     def make() -> bytes:
         circuit, series = outcome.circuit, outcome.series
         state = max(
@@ -124,7 +124,7 @@ def _netlist(outcome: Outcome) -> Files:
     return Files({"netlist": "circuit.cir"}, {"circuit.cir": text_writer(make)})
 
 
-def _chips(outcome: Outcome) -> dict[str, Any]:
+def _chips(outcome: CircuitOutcome) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, chip in outcome.chips.items():
         every = estimates(outcome.circuit.case, chip.measurement.readings, chip.errors)
@@ -135,7 +135,7 @@ def _chips(outcome: Outcome) -> dict[str, Any]:
     return found
 
 
-def _time(outcome: Outcome) -> dict[str, Any]:
+def _time(outcome: CircuitOutcome) -> dict[str, Any]:
     assert outcome.series
     case, errors = outcome.circuit.case, outcome.curve_errors
     readings = outcome.series.statistics(case, errors)
@@ -152,10 +152,10 @@ def _time(outcome: Outcome) -> dict[str, Any]:
     return time
 
 
-def _unsettled(outcome: Outcome) -> list[str]:
+def _unsettled(outcome: CircuitOutcome) -> list[str]:
     if outcome.settling:
         return []
     return [
-        "The circuit was not seen to settle, so it has no settling time. Try a longer "
-        "time.duration."
+        "The run is too short to show when the circuit settles, which takes three cycles or more "
+        "if a drive repeats. Try a longer time.duration."
     ]

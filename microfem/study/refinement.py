@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from microfem.arrays import Floats
 from microfem.errors import LimitError, SolveError
 from microfem.geometry.body import Body
+from microfem.metrics.conductance import conductance
 from microfem.metrics.ducts import Developed
 from microfem.metrics.measure import Measurement
-from microfem.metrics.networks import conductance
 from microfem.metrics.readings import Key
 from microfem.metrics.splits import OUTLET_CV, Split
 from microfem.models.conductance import has_conductance, port_conductance

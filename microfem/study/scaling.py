@@ -19,7 +19,8 @@ from microfem.case.waveforms import Sinusoid
 from microfem.case.writing import file_tables
 from microfem.errors import InputError
 from microfem.geometry.graph import Graph, network_of
-from microfem.models.choice import build_body, choose_model
+from microfem.models.bodies import build_body
+from microfem.models.choice import choose_model
 
 _SAME_FROUDE = 0.01
 

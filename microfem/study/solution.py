@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from microfem.metrics.measure import Measurement
-from microfem.metrics.readings import Key, Readings, Table
+from microfem.metrics.readings import Columns, Key, Readings
 from microfem.models.flow import Flow
 from microfem.models.levels import Level
 
@@ -19,7 +19,7 @@ class Solution:
     flow: Flow
     measurement: Measurement
     errors: dict[Key, float]
-    series: Table | None = None
+    series: Columns | None = None
     frames: Sequence[tuple[float, Flow]] = ()
 
     @property

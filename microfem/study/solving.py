@@ -47,7 +47,7 @@ class Solves:
     ) -> None:
         """`memory` is its share, where others solve beside it. `on_start` is told of each solve."""
         self._comm, self._memory, self._on_start = comm, memory, on_start or (lambda: None)
-        self._report = progress or (lambda _: None)
+        self._progress = progress or (lambda _: None)
         self._name: str | None = None
         self._family: Family | None = None
 
@@ -60,7 +60,7 @@ class Solves:
             from microfem.study.target import seek
 
             return seek(case, self._trial)
-        return self._solve(case, self._join(case, shares=shares), self._report, faster)
+        return self._solve(case, self._join(case, shares=shares), self._progress, faster)
 
     def close(self) -> None:
         if self._family and self._family.kept:
@@ -69,7 +69,7 @@ class Solves:
 
     def _trial(self, case: Case, where: str) -> Result:
         family = self._join(case, shares=True)
-        return self._solve(case, family, lambda status: self._report(f"{where}: {status}"), ())
+        return self._solve(case, family, lambda status: self._progress(f"{where}: {status}"), ())
 
     def _join(self, case: Case, *, shares: bool) -> Family:
         name = on_root(self._comm, lambda: family_of(case)) if shares else None
@@ -84,7 +84,7 @@ class Solves:
         return Budget(self._comm, case.solver, self._memory, family.kept)
 
     def _solve(
-        self, case: Case, family: Family, report: Callable[[str], None], faster: Iterable[Case]
+        self, case: Case, family: Family, progress: Callable[[str], None], faster: Iterable[Case]
     ) -> Result:
         comm, model = self._comm, choose_model(case)
         # A circuit does without the finite elements' imports, and most chips without SciPy's.
@@ -92,19 +92,19 @@ class Solves:
             from microfem.study.lumped import solve_circuit
 
             budget = self._start(case, family)
-            answer = solve_circuit(comm, case, budget, family.sections, report)
+            answer = solve_circuit(comm, case, budget, family.sections, progress)
             return _result(comm, case, model, budget, answer)
-        from microfem.study.fields import FieldSolve
+        from microfem.study.field_solve import FieldSolve
 
-        source = None
+        creeping = None
         for other in faster:
             if (name := on_root(comm, partial(fingerprint, other))) not in family.creeping:
-                trial = FieldSolve(comm, other, model, self._start(other, family), family, report)
+                trial = FieldSolve(comm, other, model, self._start(other, family), family, progress)
                 family.creeping[name] = trial.creeping()
-            if source := family.creeping[name]:
+            if creeping := family.creeping[name]:
                 break
         budget = self._start(case, family)
-        answer = FieldSolve(comm, case, model, budget, family, report).answer(source)
+        answer = FieldSolve(comm, case, model, budget, family, progress).answer(creeping)
         if case.network:
             from microfem.study.lumped import with_estimate
 

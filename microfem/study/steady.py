@@ -12,7 +12,7 @@ from microfem.models.equations import Equations
 from microfem.models.flow import Flow
 from microfem.models.heat import warming
 from microfem.models.system import System
-from microfem.models.views import Section
+from microfem.models.views import SectionView
 from microfem.parallel import on_root
 from microfem.solvers.newton import Newton
 from microfem.study.solution import Solution
@@ -83,7 +83,7 @@ class Steady:
 
     def _flow(self, system: System, x: Floats, *, inertia: bool) -> Flow:
         flow = system.flow(x, 0, inertia=inertia)
-        if self._case.heating and isinstance(flow.space.view, Section):
+        if self._case.heating and isinstance(flow.space.view, SectionView):
             return replace(flow, warming=on_root(system.comm, lambda: warming(flow)))
         return flow
 

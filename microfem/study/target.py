@@ -92,7 +92,7 @@ class _Search:
         error = None if trial.found.error is None else self._error(trial)
         found = Estimate(trial.input, error, self._gauge.unit)
         case = result.case.replace(target=self._target)
-        return result.amended(target=found, case=case, warnings=result.warnings + self._warnings)
+        return result._amended(target=found, case=case, warnings=result.warnings + self._warnings)
 
     def _with(self, value: object) -> Case:
         return Case(**with_key(self._case, self._target.vary, value) | {"target": None})

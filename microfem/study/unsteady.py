@@ -11,7 +11,7 @@ from microfem.arrays import Floats
 from microfem.metrics.hydraulics import flow_shares
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.measure import Measurement, instant
-from microfem.metrics.readings import Key, Reading, Readings, Table
+from microfem.metrics.readings import Columns, Key, Reading, Readings
 from microfem.metrics.series import Series
 from microfem.metrics.validity import highest_reynolds, inertia_warnings
 from microfem.models.drives import Drives
@@ -49,13 +49,13 @@ class Unsteady:
         self.best = self._series = None
 
     def advance(
-        self, system: System, equations: Equations, newton: Newton, report: Callable[[str], None]
+        self, system: System, equations: Equations, newton: Newton, progress: Callable[[str], None]
     ) -> None:
         rows, frames, self._fastest = [], [], (0.0, [])
         shares = self._times / self._times[-1]
         shown = np.searchsorted(shares, np.linspace(0, 1, self._settings.frames + 1)[1:] - 1e-9)
         for k, flow in enumerate(self._flows(system, equations, newton)):
-            report(f"{shares[k]:.0%} of the time")
+            progress(f"{shares[k]:.0%} of the time")
             row, self._shares, self._fastest = on_root(system.comm, partial(self._sample, flow))
             rows.append(row)
             if k in shown:
@@ -100,7 +100,7 @@ class Unsteady:
 
     def _compare(
         self, final: Measurement, series: Series
-    ) -> tuple[Measurement, dict[Key, float], Table]:
+    ) -> tuple[Measurement, dict[Key, float], Columns]:
         """The tolerance holds for each curve as a whole, and not for the last sample alone."""
         errors, curves = {}, {}
         readings: Readings = {

@@ -7,14 +7,19 @@ from microfem.mesh.curved import batches
 from microfem.models.averaging import depth_average, over, patches
 from microfem.models.flow import Flow
 from microfem.models.space import Sites
-from microfem.models.views import Axisymmetric, Layered, Planar, Section
+from microfem.models.views import AxisymmetricView, LayeredView, PlanarView, SectionView
 from microfem.output.maps.sheets import Maps, Patch, Sheet
 from microfem.output.maps.tiled import MOST_TRIANGLES, mesh_lines, splits_for
 from microfem.output.maps.volumes import cut_and_surface
 from microfem.simplices.piecewise import barycentric
 from microfem.simplices.tiling import tiles
 
-_KINDS = {Layered: "plan", Planar: "plane", Axisymmetric: "meridian", Section: "section"}
+_KINDS = {
+    LayeredView: "plan",
+    PlanarView: "plane",
+    AxisymmetricView: "meridian",
+    SectionView: "section",
+}
 _BINS = 30
 
 

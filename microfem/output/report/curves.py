@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from microfem.arrays import Floats
 from microfem.case.fluid import FREEZING
-from microfem.metrics.readings import Table, split_header
+from microfem.metrics.readings import Columns, split_header
 from microfem.output.report.charts import COLOURS, FAINT, Chart, curves, legend, logarithmic
 from microfem.output.report.lettering import short
 
@@ -30,7 +30,7 @@ _IN_TIME = {
 }
 
 
-def _lines(table: Table, pattern: str) -> tuple[dict[str, tuple[Floats, Floats]], str]:
+def _lines(table: Columns, pattern: str) -> tuple[dict[str, tuple[Floats, Floats]], str]:
     """The columns whose key matches, by the pattern's group, and their unit."""
     found, unit = {}, ""
     for header, values in table.items():
@@ -41,7 +41,9 @@ def _lines(table: Table, pattern: str) -> tuple[dict[str, tuple[Floats, Floats]]
     return found, unit
 
 
-def _chart(name: str, title: str, along: Any, axis: str, table: Table, pattern: str) -> list[Chart]:
+def _chart(
+    name: str, title: str, along: Any, axis: str, table: Columns, pattern: str
+) -> list[Chart]:
     lines, unit = _lines(table, pattern)
     if len(lines) > 1:
         sizes = {n: np.fmax.reduce(abs(v), initial=0) for n, (v, _) in lines.items()}
@@ -55,7 +57,7 @@ def _chart(name: str, title: str, along: Any, axis: str, table: Table, pattern: 
     return [Chart(name, title, partial(curves, along, axis, unit, kept), caption)] * bool(kept)
 
 
-def in_time(series: Table) -> Iterator[Chart]:
+def in_time(series: Columns) -> Iterator[Chart]:
     along, has_ports = ("Time", series["time [s]"], "s"), bool(_lines(series, r"ports\.(.*)")[0])
     for title, pattern in _IN_TIME.items():
         # The total inflow is a size, and hides the direction that the ports show.
@@ -66,7 +68,7 @@ def in_time(series: Table) -> Iterator[Chart]:
             yield from _chart(name, title, along, axis[0].capitalize(), series, pattern)
 
 
-def along_line(name: str, title: str, table: Table, *, pressure: bool) -> Iterator[Chart]:
+def along_line(name: str, title: str, table: Columns, *, pressure: bool) -> Iterator[Chart]:
     """Against a coordinate, if the line runs along one."""
     moving = [axis for axis in "xyz" if np.ptp(table[f"{axis} [m]"]) > 0]
     axis = moving[0] if len(moving) == 1 else "distance"
@@ -92,14 +94,14 @@ def along_duct(result: Mapping[str, Any]) -> Chart:
     return Chart("pressure", "Pressure", partial(curves, along, "Pressure", "Pa", {"": [*line]}))
 
 
-def in_wall_units(table: Table) -> Iterator[Chart]:
+def in_wall_units(table: Columns) -> Iterator[Chart]:
     yield Chart("wall_units", "Velocity in wall units", partial(_law_of_the_wall, table))
     along = ("Distance from the wall", table["distance [m]"], "m")
     pattern = "(laminar|turbulent)_stress"
     yield from _chart("stresses", "The parts of the shear stress", along, "Stress", table, pattern)
 
 
-def _law_of_the_wall(table: Table, axes: Axes) -> None:
+def _law_of_the_wall(table: Columns, axes: Axes) -> None:
     y, u = table["y_plus [1]"], table["u_plus [1]"]
     y, u = y[y >= 0.5], u[y >= 0.5]
     near, far = np.geomspace(0.5, 13), np.geomspace(8, max(float(y.max()), 30))

@@ -14,7 +14,7 @@ from microfem.study.batch.claims import Claims
 from microfem.study.batch.points import Point
 from microfem.study.batch.rounds import Round
 from microfem.study.batch.store import Store
-from microfem.study.budget import spare_memory
+from microfem.study.memory import spare_memory
 
 _THINNING = 4
 """Each later round runs this many times fewer points at once, with that much more memory each."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from microfem.case.case import CIRCUIT
+from microfem.errors import InputError
 from microfem.output.folder import POINTS, write_together
 from microfem.output.result import FORMAT, Result, text_writer
 from microfem.output.study import Outcome
@@ -21,7 +22,7 @@ class Store:
 
     def save(self, key: str, result: Result) -> None:
         """Collective."""
-        (result if self.fields else result.without_fields()).save(self._place(key), report=False)
+        (result if self.fields else result._without_fields()).save(self._place(key), report=False)
 
     def save_failure(self, key: str, status: str) -> None:
         """A result that is saved for the point already still counts."""
@@ -33,6 +34,10 @@ class Store:
         """None if nothing whole is saved."""
         folder = f"{POINTS}/{key}"
         match self._read(key, _RESULT), self._read(key, _FAILURE):
+            case {"format": int(number), "version": version}, _ if number > FORMAT:
+                raise InputError(
+                    f"--out: {self.folder} has points from microfem {version}. Upgrade."
+                )
             case {"converged": _, "warnings": _, "files": _, "version": _} as result, _:
                 return Outcome.of(result, folder)
             case _, {"status": str(status), "version": str(version)}:

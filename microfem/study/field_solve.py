@@ -14,18 +14,19 @@ from microfem.geometry.body import Body
 from microfem.metrics.ducts import Developed
 from microfem.metrics.readings import Estimate, Key
 from microfem.metrics.similarity import Reference
+from microfem.models.bodies import build_body
 from microfem.models.checks import check_case
-from microfem.models.choice import build_body, choose_model, settled_model
+from microfem.models.choice import choose_model, settled_model
 from microfem.models.drives import Drives
-from microfem.models.levels import LEVELS, rungs
+from microfem.models.levels import LEVELS, ladder
 from microfem.output.fields import field_files
 from microfem.output.records import nest
 from microfem.parallel import Comm, on_root
 from microfem.study.answer import Answer, estimates, exact, shortfall
 from microfem.study.budget import Budget
 from microfem.study.convergence import convergence
+from microfem.study.creeping import Creeping
 from microfem.study.family import Family
-from microfem.study.similar import Creeping
 from microfem.study.solution import Refined
 
 
@@ -38,11 +39,11 @@ class FieldSolve:
     model: str
     budget: Budget
     family: Family
-    report: Callable[[str], None]
+    progress: Callable[[str], None]
 
-    def answer(self, source: Creeping | None) -> Answer:
-        """Scaled from the `source`, if there is one."""
-        refined = source.under(self._drives()) if source else self.refine()
+    def answer(self, creeping: Creeping | None) -> Answer:
+        """Scaled from the `creeping`, if there is one."""
+        refined = creeping.under(self._drives()) if creeping else self.refine()
         return _answer(self.case, self.model, refined)
 
     def creeping(self) -> Creeping | None:
@@ -61,13 +62,15 @@ class FieldSolve:
         body = family.body
         assert body
         model = settled_model(self.model, body)
-        self.report("meshing")
+        self.progress("meshing")
         if case.is_turbulent:
             from microfem.study.turbulent import refine_turbulent
 
             return refine_turbulent(comm, drives, body, self.budget)
         if not family.level:
-            build = rungs(comm, model, body)
+            build = ladder(
+                comm, model, body, lambda n: not self.budget.too_large(n, nonlinear=True)
+            )
             family.level = cache(build) if family.kept else build
         levels = map(family.level, range(LEVELS))
         first_two = [next(levels), next(levels)]
@@ -83,7 +86,7 @@ class FieldSolve:
         # DOLFINx takes half a second to load, which bad input is spared.
         from microfem.study.refinement import Refinement
 
-        refinement = Refinement(comm, body, drives, self.budget, self.report, self._developed())
+        refinement = Refinement(comm, body, drives, self.budget, self.progress, self._developed())
         try:
             return refinement.run(chain(first_two, levels), only_creeping=only_creeping)
         except SolveError as error:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from microfem.metrics.integrals import Bulk, Crossing, Integrals
 from microfem.metrics.measure import Measurement
-from microfem.metrics.readings import UNSETTLED_SHARE, Key, Reading, Table, split_header, tidy
+from microfem.metrics.readings import UNSETTLED_SHARE, Columns, Key, Reading, split_header, tidy
 from microfem.metrics.validity import validity_warnings
 from microfem.models.drives import Drives
 from microfem.study.solution import Refined
@@ -42,7 +42,7 @@ class Creeping:
         viscosity = drives.scales.viscosity / old.scales.viscosity
         factors = {unit: speed**a * viscosity**b for unit, (a, b) in _POWERS.items()}
 
-        def scaled_table(table: Table) -> Table:
+        def scaled_table(table: Columns) -> Columns:
             return {h: column * factors[split_header(h)[1]] for h, column in table.items()}
 
         def scaled(
