@@ -178,7 +178,11 @@ def test_a_minor_loss_is_so_many_dynamic_pressures():
 
 
 def test_a_short_channel_warns_that_its_flow_cannot_develop():
-    short, long = (alone({"mean_velocity": 1}, diameter=1e-3, length=x) for x in (0.05, 0.07))
+    short, middling, long = (
+        alone({"mean_velocity": 1}, diameter=1e-3, length=x) for x in (0.05, 0.07, 0.4)
+    )
+    # An entrance loss of 1.25, over a friction of 0.064 x 70.
+    assert "about 28% larger" in middling.warnings[1]
     assert "'a-b' is too short" in short.warnings[1]
     assert len(long.warnings) == 1
 

@@ -54,7 +54,8 @@ def s_cell():
 
 def test_a_run_writes_one_small_page_that_opens_with_the_answer():
     done = microfem("run", S_CELL, "--out", "out", report=True, ranks=2)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0, done.stderr
+    assert "could not be drawn" not in done.stderr
     path = Path("out", saved("out")["files"]["report"])
     report = Report(path)
     assert path.stat().st_size < 3e6

@@ -156,6 +156,6 @@ def _unsettled(outcome: CircuitOutcome) -> list[str]:
     if outcome.settling:
         return []
     return [
-        "The run is too short to show when the circuit settles, which takes three cycles or more "
-        "if a drive repeats. Try a longer time.duration."
+        "The circuit was not seen to settle, so it has no settling time. Try a longer "
+        "time.duration: a drive that repeats needs three cycles or more."
     ]
