@@ -38,7 +38,7 @@ def wall_temperatures(body: Body) -> dict[str, float]:
 
 
 def warming(flow: Flow) -> Piecewise:
-    """Above the hottest wall, on a section so far downstream that it no longer changes with x."""
+    """Above the hottest wall, on a section far downstream, where the profile is developed."""
     from scipy.sparse import coo_array
     from scipy.sparse.linalg import spsolve
 

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from microfem.case.case import Case
+from microfem.case.sweeps import LABEL
 from microfem.case.text import read_text
 from microfem.errors import InputError
 from microfem.metrics.readings import Columns, Estimate, estimate, split_header
@@ -23,6 +24,7 @@ from microfem.output.pictured import REPORT
 from microfem.output.records import is_quantity
 from microfem.output.result import FORMAT, MAPS, TABLES, Files, Result
 from microfem.output.study import Outcome, Row, StudyResult
+from microfem.output.tables import is_formula
 
 _FAULTS = (LookupError, TypeError, ValueError, AttributeError, csv.Error, ValidationError)
 
@@ -113,7 +115,7 @@ def _study(folder: Path, saved: Mapping[str, Any]) -> StudyResult:
             found[key, unit] = _numbers(cells), _numbers(errors)
     rows = [
         Row(
-            {key: _input(cells[k], is_text=key == "label") for key, cells in inputs.items()},
+            {key: _input(cells[k], is_text=key == LABEL) for key, cells in inputs.items()},
             Outcome(
                 table["status"][k],
                 {n: e for (n, unit), (v, d) in found.items() if (e := estimate(v[k], d[k], unit))},
@@ -136,7 +138,7 @@ def _study(folder: Path, saved: Mapping[str, Any]) -> StudyResult:
 
 
 def _input(cell: str, *, is_text: bool) -> Any:
-    if cell[:1] == "'" and cell[1:].lstrip().startswith(("=", "+", "-", "@")):
+    if cell[:1] == "'" and is_formula(cell[1:]):
         return cell[1:]
     with suppress(ValueError):
         value = cell if is_text else json.loads(cell)

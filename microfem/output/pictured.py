@@ -2,6 +2,7 @@
 
 import html
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,11 +30,11 @@ def spared[T](draw: Callable[[], T]) -> tuple[T | None, str]:
         return None, fault
 
 
-class Pictured:
+class Pictured(ABC):
     """Matplotlib is loaded only once a picture is wanted."""
 
-    def _page(self) -> "Page":
-        raise NotImplementedError
+    @abstractmethod
+    def _page(self) -> "Page": ...
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's maps and charts as new Matplotlib figures, by name."""

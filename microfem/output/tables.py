@@ -25,10 +25,10 @@ def _cells(column: Any) -> list[str]:
     """An apostrophe keeps a spreadsheet from running a name as a formula."""
     if isinstance(column, np.ndarray) and column.dtype.kind == "f":
         return ["" if math.isnan(value) else f"{value:.12g}" for value in column.tolist()]
-    return [f"'{cell}" if _is_formula(cell) else as_text(cell) for cell in column]
+    return [f"'{cell}" if is_formula(cell) else as_text(cell) for cell in column]
 
 
-def _is_formula(cell: Any) -> bool:
+def is_formula(cell: Any) -> bool:
     return isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
 
 

@@ -127,8 +127,7 @@ def _fit(plotter: Any, points: Floats) -> None:
 
 
 def _cut(fluid: Any, maps: Any) -> Any:
-    (across,) = {*"xyz"} - {*maps.axes}
-    origin, k = np.array(fluid.center), "xyz".index(across)
+    origin, k = np.array(fluid.center), "xyz".index(maps.across)
     origin[k] = maps.level if maps.kind == "volume" else origin[k]
     origin[k] += 1e-6 * np.ptp(fluid.points[:, k])
-    return fluid.slice(normal=across, origin=origin)
+    return fluid.slice(normal=maps.across, origin=origin)

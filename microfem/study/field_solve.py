@@ -42,7 +42,7 @@ class FieldSolve:
     progress: Callable[[str], None]
 
     def answer(self, creeping: Creeping | None) -> Answer:
-        """Scaled from the `creeping`, if there is one."""
+        """Scaled from a creeping flow that is already solved, if one is given."""
         refined = creeping.under(self._drives()) if creeping else self.refine()
         return _answer(self.case, self.model, refined)
 

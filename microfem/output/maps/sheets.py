@@ -107,6 +107,11 @@ class Maps:
     level: float = 0.0
     """Where the third axis is cut."""
 
+    @property
+    def across(self) -> str:
+        """The third axis."""
+        return next(axis for axis in "xyz" if axis not in self.axes)
+
     def write(self, file: BinaryIO) -> None:
         sheets = {"fluid": self.fluid} | {f"probe{k}": p.sheet for k, p in enumerate(self.probes)}
         sheets |= {} if self.surface is self.fluid else {"surface": self.surface}

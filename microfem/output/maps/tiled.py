@@ -4,7 +4,7 @@ import numpy as np
 
 from microfem.arrays import Ints
 from microfem.simplices.piecewise import barycentric
-from microfem.simplices.tiling import tiles
+from microfem.simplices.tiling import EDGES, tiles
 
 MOST_TRIANGLES = 30_000
 
@@ -18,7 +18,7 @@ def splits_for(cells: int, dim: int) -> int:
 def mesh_lines(numbers: Ints, splits: int) -> Ints:
     """`numbers` are those of each triangle's nodes."""
     nodes, pattern = tiles(2, splits)
-    sides = pattern[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+    sides = pattern[:, EDGES[2]].reshape(-1, 2)
     outer = (abs(barycentric(nodes)[sides]) < 1e-9).all(axis=1).any(axis=1)
     lines = np.sort(numbers[:, sides[outer]].reshape(-1, 2), axis=1).astype(np.int64)
     return np.asarray(lines[np.unique(lines @ [lines.max() + 1, 1], return_index=True)[1]])

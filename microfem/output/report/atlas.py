@@ -90,7 +90,7 @@ class Atlas:
             yield from self._along_the_tube()
 
     def _speed(self) -> Map:
-        kind, (across,) = self.maps.kind, {*"xyz"} - {*self.maps.axes}
+        kind, across = self.maps.kind, self.maps.across
         caption = {
             "plan": "Averaged through the depth.",
             "meridian": "On a plane through the axis.",

@@ -1,7 +1,7 @@
 """What a report is made of, and its HTML."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -52,7 +52,7 @@ class Page:
     warnings: Sequence[str]
     sections: Sequence[Section]
     version: str
-    after: Sequence[Section] = field(default_factory=tuple)
+    after: Sequence[Section] = ()
     """What follows the warnings."""
 
     def plates(self) -> dict[str, Plate]:
