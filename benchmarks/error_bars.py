@@ -60,6 +60,8 @@ def compare(design: Design, tolerance: float, comm: Comm) -> list[Comparison]:
         for key, value in reference.items()
         # What the drawing, a drive or conservation fixes would only flatter the count.
         if key in found
+        # With inertia, both runs take their conductance from the same coarse level.
+        and found[key].value != value
         and not key.startswith("circuit")
         and found[key].error > 1e-7 * abs(value)
         and key not in ZERO

@@ -75,6 +75,24 @@ def test_a_probe_in_a_duct_matches_the_series(span):
     assert_covers(found.floor_shear, VISCOSITY * weights @ amplitudes @ k, 0.005)
 
 
+@pytest.mark.parametrize("x", [0.48, 0.51])
+def test_a_probe_finds_the_still_eye_of_a_vortex_between_its_samples(x):
+    """The speed rises from zero as a cone, and so is highest at a corner of the region."""
+    corners = {
+        f"c{i}{j}": {"at": (x + i / 20 - 0.025, j / 20 + 0.745)} for i, j in np.ndindex(2, 2)
+    }
+    case = mf.Case(
+        geometry=mf.Outline(points=[(0, 0), (1, 0), (1, 1), (0, 1)], depth="infinite"),
+        fluid={"viscosity": 1, "density": 1},
+        boundary={"top": {"at": (0.5, 1), "wall_velocity": (1, 0, 0)}},
+        probe={"p": {"center": (x, 0.77), "size": (0.05, 0.05)}, **corners},
+        solver={"inertia": False, "tolerance": 0.05},
+    )
+    found = mf.solve(case).probes
+    span = found.p.speed_range.value * found.p.mean_speed.value
+    assert span == pytest.approx(max(found[name].speed.value for name in corners), rel=3e-4)
+
+
 @pytest.mark.parametrize("depth", [20, 300])
 def test_flow_from_a_hole_to_an_open_square_matches_potential_theory(depth):
     """With no side walls, a parabola times a potential flow solves Stokes's equations exactly."""

@@ -36,6 +36,12 @@ def test_the_field_tends_to_the_circuit_as_channels_lengthen():
     assert longest.outlet_cv.value == approx(longest.circuit.outlet_cv.value, abs=1e-3)
 
 
+def test_a_probe_s_name_changes_nothing():
+    region = {"center": (-250 * UM, 0), "size": (50 * UM, 50 * UM)}
+    probes = mf.solve(fork(500).replace(probe={"cuts": region, "other": region})).probes
+    assert probes.cuts.mean_speed.value == approx(probes.other.mean_speed.value)
+
+
 @pytest.mark.parametrize("depth", [50 * UM, "infinite"])
 def test_a_balanced_bridge_and_a_dead_end_carry_nothing(depth):
     nodes = {"i": (-400, 0), "a": (0, 0), "u": (500, 400), "d": (500, -400), "b": (1300, 0)}

@@ -7,6 +7,7 @@ from microfem.case.case import Probe
 from microfem.metrics.hydraulics import NEAR_ZERO
 from microfem.metrics.integrals import Integrals
 from microfem.metrics.readings import (
+    POINT_FACTOR,
     ROUND_OFF,
     UNSETTLED_SHARE,
     Columns,
@@ -43,7 +44,7 @@ def unsettled_at(change: Flow | None, points: Floats) -> Floats:
         )
         sizes = [np.linalg.norm(velocity, axis=-1), abs(pressure)]
         floors[found] = np.column_stack([size.mean(axis=(1, 2)) for size in sizes])
-    return np.asarray(2 * UNSETTLED_SHARE * floors)
+    return np.asarray(POINT_FACTOR * UNSETTLED_SHARE * floors)
 
 
 def point(name: str, probe: Probe, sums: Integrals, change: Flow | None) -> Readings:

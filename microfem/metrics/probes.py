@@ -5,8 +5,8 @@ import numpy as np
 from microfem.arrays import Floats
 from microfem.metrics.hydraulics import CV_SHARE, NEAR_ZERO
 from microfem.metrics.integrals import Integrals
-from microfem.metrics.readings import UNSETTLED_SHARE, Reading, Readings
-from microfem.models.averaging import over
+from microfem.metrics.readings import POINT_FACTOR, UNSETTLED_SHARE, Reading, Readings
+from microfem.models.averaging import over, speed_span
 from microfem.models.flow import Flow
 
 
@@ -47,7 +47,8 @@ def region(name: str, sums: Integrals, change: Flow | None) -> Readings:
         cv = ratio(
             now.deviation(speeds), now.deviation(shifts), CV_SHARE * speed.yardstick / speed.value
         )
-        spread = ratio(float(np.ptp(speeds)), float(np.ptp(shifts)), None)
+        # The extremes are values at points, and so take a point's floor.
+        spread = ratio(speed_span(flow, name, now), POINT_FACTOR * float(np.ptp(shifts)), None)
     results = {"mean_speed": speed, "speed_cv": cv, "speed_range": spread}
     results["floor_shear"] = None if sums.case.is_plane else shear
     return {("probes", name, key): reading for key, reading in results.items()}

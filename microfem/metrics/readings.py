@@ -15,6 +15,8 @@ ROUND_OFF = 1e-8
 """Of a result's scale: what the linear and Newton solves leave."""
 UNSETTLED_SHARE = 0.25
 """A result's least error, over the most that the change in the field could have moved it."""
+POINT_FACTOR = 2
+"""On that share, for a value at one point, which settles less evenly than a mean."""
 SLOWEST = 0.8
 """The largest share of its error that a level is taken to leave."""
 

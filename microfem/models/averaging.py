@@ -1,18 +1,25 @@
 """A flow over a probe's region of the plan, averaged through the depth."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from microfem.arrays import Floats, Ints, Mask, determinant
-from microfem.geometry.chip import Box
 from microfem.mesh.clipping import clip
 from microfem.mesh.curved import CurvedMesh, batches
 from microfem.models.flow import Flow
-from microfem.models.space import Sites
+from microfem.models.space import Sites, Space
 from microfem.simplices.piecewise import Piecewise, barycentric, quadrature
 from microfem.simplices.tiling import tiles
+
+_CANDIDATES, _ZOOMS = 8, 4
+"""The triangles in which an extreme is sought, and how often the search narrows threefold."""
+_HEXAGON = (
+    np.array([(i, j, -i - j) for i in range(-3, 4) for j in range(-3, 4) if abs(i + j) < 4]) / 3
+)
+"""Barycentric steps."""
 
 
 @dataclass(frozen=True)
@@ -32,23 +39,86 @@ class PlanSamples:
         return float(np.sqrt(self.mean((values - self.mean(values)) ** 2)))
 
 
+@dataclass(frozen=True)
+class _Tiling:
+    """A probe's region as triangles, each within one cell of the plan's mesh."""
+
+    mesh: CurvedMesh
+    order: int
+    cells: Ints
+    triangles: Floats
+    """Their corners on the reference cell."""
+    shares: Floats
+    """Barycentric, in any triangle: the quadrature points, and then a lattice of no weight."""
+    weights: Floats
+
+    @classmethod
+    def of(cls, space: Space, probe: str) -> "_Tiling":
+        if (key := (cls, probe)) not in space.memo:
+            solid = space.solid
+            mesh = CurvedMesh.of(solid.sweep.base, solid.flat, 2) if solid else space.mesh
+            # Each point of a volume's plan stands for a column of points that must be located.
+            order = 1 if solid else mesh.degree
+            cells, triangles = clip(mesh, space.body.chip.probes[probe])
+            (points, weights), nodes = quadrature(max(2 * order + 2, 5), 2), tiles(2, 2 * order)[0]
+            shares = barycentric(np.concatenate([points, nodes]))
+            sizes = determinant(triangles[:, 1:] - triangles[:, :1])[:, None]
+            areas = abs(sizes * determinant(mesh.geometry.derivatives(shares @ triangles, cells)))
+            weights = (areas * np.append(weights, np.zeros(len(nodes)))).ravel()
+            space.memo[key] = cls(mesh, order, cells, triangles, shares, weights)
+        return cast("_Tiling", space.memo[key])
+
+    @property
+    def points(self) -> Floats:
+        return self.shares @ self.triangles
+
+    def places(self, points: Floats, cells: Ints) -> Floats:
+        return self.mesh.geometry.values(points, cells).reshape(-1, 2)
+
+
 def over(flow: Flow, probe: str) -> PlanSamples:
-    space = flow.space
-    if probe not in space.memo:
-        solid = space.solid
-        flat = CurvedMesh.of(solid.sweep.base, solid.flat, 2) if solid else space.mesh
-        # Each point of a volume's plan stands for a column of points that must be located.
-        order = 1 if solid else flat.degree
-        space.memo[probe] = flat, order, *_tile(flat, space.body.chip.probes[probe], order)
-    flat, _, cells, points, weights = space.memo[probe]
-    if space.solid:
-        return _through_volume(flow, flat.geometry.values(points, cells).reshape(-1, 2), weights)
+    tiling = _Tiling.of(flow.space, probe)
+    cells, points = tiling.cells, tiling.points
+    if flow.space.solid:
+        return _through_volume(flow, tiling.places(points, cells), tiling.weights)
     field, parts = depth_average(flow), []
     for batch in batches(len(cells)):
         floor = flow.samples(Sites(cells[batch], points[batch], -np.ones(1), 0, -np.eye(3)[2]))
         parts.append((field.values(points[batch], cells[batch]).reshape(-1, 2), floor.wall_shear))
     velocity, shear = map(np.concatenate, zip(*parts, strict=True))
-    return PlanSamples(weights, velocity, shear)
+    return PlanSamples(tiling.weights, velocity, shear)
+
+
+def speed_span(flow: Flow, probe: str, samples: PlanSamples) -> float:
+    """The highest speed less the lowest.
+
+    Either may lie between the `samples`, so it closes in on each in the most promising triangles.
+    """
+    tiling, field = _Tiling.of(flow.space, probe), None if flow.space.solid else depth_average(flow)
+    sampled = _speeds(samples.mean_velocity, samples.kept).reshape(len(tiling.cells), -1)
+    signs = np.array([1, -1])[:, None, None]
+    heights = np.nan_to_num(signs * sampled, nan=-np.inf)
+    chosen = np.argsort(heights.max(axis=2))[:, -_CANDIDATES:]
+    centres = tiling.shares[np.take_along_axis(heights.argmax(axis=2), chosen, 1)]
+    cells = tiling.cells[chosen.ravel()]
+    for reach in 3.0 ** -np.arange(_ZOOMS) / (2 * tiling.order):
+        trials = np.maximum(centres[:, :, None] + reach * _HEXAGON, 0)
+        trials /= trials.sum(axis=3, keepdims=True)
+        points = (trials @ tiling.triangles[chosen]).reshape(len(cells), -1, 2)
+        if field:
+            speeds = _speeds(field.values(points, cells).reshape(-1, 2), None)
+        else:
+            speeds = _speeds(*_column_means(flow, tiling.places(points, cells))[:2])
+        heights = np.nan_to_num(signs * speeds.reshape(trials.shape[:3]), nan=-np.inf)
+        centres = np.take_along_axis(trials, heights.argmax(axis=2)[..., None, None], 2)[:, :, 0]
+    return float(heights.max(axis=(1, 2)).sum())
+
+
+def _speeds(velocity: Floats, kept: Mask | None) -> Floats:
+    """NaN where there is no fluid."""
+    speeds = np.full(len(velocity if kept is None else kept), np.nan)
+    speeds[slice(None) if kept is None else kept] = np.linalg.norm(velocity, axis=1)
+    return speeds
 
 
 def depth_average(flow: Flow) -> Piecewise:
@@ -61,29 +131,27 @@ def depth_average(flow: Flow) -> Piecewise:
 
 def patches(flow: Flow, probe: str, samples: PlanSamples, most: int) -> tuple[Floats, Ints, bool]:
     """The samples' places in metres, triangles among them, and whether those use every node."""
-    flat, order, cells, points, _ = flow.space.memo[probe]
-    body, (nodes, pattern) = flow.space.body, tiles(2, 2 * order)
-    places = body.origin[:2] + body.length * flat.geometry.values(points, cells).reshape(-1, 2)
+    tiling, body = _Tiling.of(flow.space, probe), flow.space.body
+    cells, (nodes, pattern) = tiling.cells, tiles(2, 2 * tiling.order)
+    places = body.origin[:2] + body.length * tiling.places(tiling.points, cells)
     is_fine = len(cells) * len(pattern) <= most
     # A Lagrange element's first nodes are its corners.
     pattern = pattern if is_fine else np.array([[0, 1, 2]])
-    firsts = np.arange(1, len(cells) + 1) * points.shape[1] - len(nodes)
+    firsts = np.arange(1, len(cells) + 1) * len(tiling.shares) - len(nodes)
     triangles = (firsts[:, None, None] + pattern).reshape(-1, 3)
     if (kept := samples.kept) is None:
         return places, triangles, is_fine
     return places[kept], (np.cumsum(kept) - 1)[triangles[kept[triangles].all(axis=1)]], is_fine
 
 
-def _tile(mesh: CurvedMesh, box: Box, order: int) -> tuple[Ints, Floats, Floats]:
-    cells, triangles = clip(mesh, box)
-    (points, weights), extremes = quadrature(max(2 * order + 2, 5), 2), tiles(2, 2 * order)[0]
-    local = barycentric(np.concatenate([points, extremes])) @ triangles
-    shares = determinant(triangles[:, 1:] - triangles[:, :1])[:, None]
-    areas = abs(shares * determinant(mesh.geometry.derivatives(local, cells)))
-    return cells, local, (areas * np.append(weights, np.zeros(len(extremes)))).ravel()
-
-
 def _through_volume(flow: Flow, xy: Floats, weights: Floats) -> PlanSamples:
+    means, kept, floors = _column_means(flow, xy)
+    shear = np.concatenate([flow.samples(part).wall_shear for part in floors.split(-np.eye(3)[2])])
+    return PlanSamples(weights[kept], means, shear, kept)
+
+
+def _column_means(flow: Flow, xy: Floats) -> tuple[Floats, Mask, Sites]:
+    """The mean velocity over the places that have fluid above them; which do; and their floors."""
     space = flow.space
     assert space.solid
     levels, (t, dt) = space.solid.levels, legendre.leggauss(space.mesh.degree + 1)
@@ -96,7 +164,5 @@ def _through_volume(flow: Flow, xy: Floats, weights: Floats) -> PlanSamples:
     wetted = found.reshape(len(xy), -1)
     floors = np.column_stack([xy, levels[wetted.argmax(axis=1) // len(t)]])
     kept, sites = space.at(space.metres(floors, np.zeros(1)))
-    shear = np.concatenate([flow.samples(part).wall_shear for part in sites.split(-np.eye(3)[2])])
     sums = dz @ velocity.reshape(len(xy), -1, 3)[kept, :, :2]
-    means = sums / np.maximum(wetted[kept] @ dz, 1e-300)[:, None]
-    return PlanSamples(weights[kept], means, shear, kept)
+    return sums / np.maximum(wetted[kept] @ dz, 1e-300)[:, None], kept, sites
