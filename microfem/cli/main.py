@@ -1,6 +1,7 @@
 """Arguments, exit statuses, and errors that are reported once. Imports only what a command uses."""
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -127,8 +128,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
     # Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    # The imports make half a million objects that last, which the collector would keep rereading.
+    # The imports make half a million objects that last, which the collector would keep rereading,
+    # and would take a fifth of a second to free at the end.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

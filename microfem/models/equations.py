@@ -84,13 +84,11 @@ class Equations:
         if system.drives.fed:
             change = 1 / system.drives.tube_resistances - 1 / self._impedances
             blocks += on_diagonal(self._layout, PUMPS, system.on_tubes(strength * change))
-        matrix = build_matrix(self._layout, blocks)
-        del blocks
-        matrix.axpy(1.0, self.matrix)
-        for lead, length, _ in self._fast_inlets(x):
-            matrix.axpy(strength * length, lead.drag)
+        linear = [(1.0, self.matrix)]
+        linear += [(strength * length, lead.drag) for lead, length, _ in self._fast_inlets(x)]
         if self._step:
-            matrix.axpy(strength * system.drives.density * self._step.rate, system.mass)
+            linear.append((strength * system.drives.density * self._step.rate, system.mass))
+        matrix = build_matrix(self._layout, blocks, plus=linear)
         system.constrain(matrix)
         return matrix
 

@@ -7,7 +7,7 @@ These errors have opposite signs. Left alone, one would hide behind the change i
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 from microfem.case.boundary import FLOOR
 from microfem.geometry.body import Body
@@ -76,7 +76,8 @@ def ladder(
     def rung(build: Callable[[int], Space], number: int) -> Level:
         return Level(number, on_root(comm, partial(build, number)))
 
-    usual, *higher = (partial(rung, each) for each in on_root(comm, lambda: _builders(model, body)))
+    builders = on_root(comm, lambda: _builders(model, body))
+    usual, *higher = (lru_cache(2)(partial(rung, each)) for each in builders)
     return next((each for each in higher if fits(each(1))), usual)
 
 

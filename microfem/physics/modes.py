@@ -1,7 +1,7 @@
 """Polynomial modes through the depth of a channel, symmetric about its mid-plane."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -41,14 +41,17 @@ class DepthModes:
         series[:, 2, 2 * n :] = _family(1, n - 1, 2 * n + 1)
         return series
 
+    @cached_property
+    def _slope_series(self) -> Floats:
+        return np.asarray(legendre.legder(self._series, scl=2 / self.depth))
+
     def velocity(self, s: Floats) -> Floats:
         """Indexed by height, component and field."""
-        return np.moveaxis(legendre.legval(s, self._series), -1, 0)
+        return _summed(self._series, s)
 
     def slope(self, s: Floats) -> Floats:
         """The derivative of `velocity` along z."""
-        series = legendre.legder(self._series, scl=2 / self.depth)
-        return np.moveaxis(legendre.legval(s, series), -1, 0)
+        return _summed(self._slope_series, s)
 
     def pressure(self, s: Floats) -> Floats:
         """Indexed by height and mode."""
@@ -60,12 +63,19 @@ class DepthModes:
         The `half` rule is for integrands that are even about the mid-plane.
         """
         points = factors * self.count + 1
-        s, weights = legendre.leggauss(points)
+        s, weights = _gauss(points)
         weights = weights * self.depth / 2
         if half:
             s, weights = s[points // 2 :], weights[points // 2 :]
             weights = np.where(abs(s) < 1e-12, 1, 2) * weights
         return s, weights
+
+
+_gauss = cache(legendre.leggauss)
+
+
+def _summed(series: Floats, s: Floats) -> Floats:
+    return np.tensordot(legendre.legvander(s, len(series) - 1), series, 1)
 
 
 def _family(parity: int, count: int, orders: int, slip: float = 0) -> Floats:

@@ -123,14 +123,19 @@ def build_matrix(
     blocks: Sequence[Block],
     source: Layout | None = None,
     mirrored: Sequence[Block] = (),
+    plus: Sequence[tuple[float, PETSc.Mat]] = (),
 ) -> PETSc.Mat:
     """Its columns are `source`'s, if given. The `mirrored` blocks are added with their transpose.
 
+    `plus` adds multiples of whole matrices, where PETSc's axpy would copy the sum for each.
     Uncoupled fields take no room. Collective.
     """
     source = source or layout
     room = np.zeros((2, layout.size), dtype=PETSc.IntType)
-    prepared, halves = [], _both_ways(build_matrix(layout, mirrored)) if mirrored else []
+    prepared, wholes = [], _both_ways(build_matrix(layout, mirrored)) if mirrored else []
+    for factor, whole in plus:
+        indptr, columns, values = whole.getValuesCSR()
+        wholes.append((indptr, columns, factor * values))
 
     def per_row(indptr: Ints, columns: Ints) -> Ints:
         """The entries in this rank's columns, and in the others."""
@@ -140,7 +145,7 @@ def build_matrix(
         own = np.diff(np.append(0, np.cumsum(mine))[indptr])
         return np.array([own, np.diff(indptr) - own])
 
-    for indptr, columns, _ in halves:
+    for indptr, columns, _ in wholes:
         room += per_row(indptr, columns)
     for block in blocks:
         sparse, factors = block.matrices, block.factors
@@ -172,8 +177,8 @@ def build_matrix(
                 addv=True,
                 rowmap=np.ascontiguousarray(rows),
             )
-    while halves:
-        matrix.setValuesIJV(*halves.pop(), addv=True, rowmap=everything)
+    while wholes:
+        matrix.setValuesIJV(*wholes.pop(), addv=True, rowmap=everything)
     matrix.assemble()
     return matrix
 
