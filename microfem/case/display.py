@@ -19,6 +19,8 @@ _LADDERS: dict[str, dict[str, float]] = {
     "s": {"us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600},
 }
 
+LAB_RESISTANCE = "mbar/(uL/min)", 100 / _LADDERS["m^3/s"]["uL/min"]
+
 
 def lab_unit(value: float, si_unit: str) -> tuple[str, float]:
     """The largest lab unit that `value` reaches, and that unit's size in SI."""

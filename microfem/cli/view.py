@@ -37,7 +37,7 @@ def command(arguments: argparse.Namespace) -> int:
     if has_display or viewing.can_draw_unseen():
         picture = viewing.screenshot(result, quantity)
     else:
-        names = [name for name in result.figures() if name.endswith((quantity, "diagram"))]
+        names = [name for name in result._page().plates() if name.endswith((quantity, "diagram"))]
         if not names and quantity != "speed":
             raise InputError(f"--show: drawing this {quantity} needs a display, or libosmesa6.")
         print("This is a flat picture. For one in 3D, install libosmesa6.", file=sys.stderr)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from microfem.errors import InputError
 from microfem.metrics.readings import Columns
-from microfem.output.folder import Writer, listed, replace_results
+from microfem.output.folder import Copy, Writer, listed, replace_results
 from microfem.output.pictured import REPORT, Pictured, spared
 from microfem.output.records import Record
 from microfem.output.summary import summary
@@ -136,7 +136,7 @@ class Result(Record, Pictured):
         tables = {self.files.profiles[name]: table for name, table in self.profiles.items()}
         tables |= {self.files[key]: getattr(self, key) for key in TABLES if self.files[key]}
         writers = {**self._files.writers, **{n: text_writer(as_csv, t) for n, t in tables.items()}}
-        if spared(self._maps)[1]:
+        if not isinstance(writers.get(MAPS), Copy) and spared(self._maps)[1]:
             del writers[MAPS]
             files["maps"] = None
         if report:

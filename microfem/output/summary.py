@@ -7,11 +7,11 @@ from itertools import islice
 from typing import Any
 
 from microfem.case.case import CIRCUIT
-from microfem.case.display import lab_text, lab_unit, length_text
+from microfem.case.display import LAB_RESISTANCE, lab_text, lab_unit, length_text
 from microfem.case.fluid import FREEZING
 from microfem.metrics.readings import Estimate
 
-_MBAR, _UL_PER_MIN = 100.0, 1e-9 / 60
+_MBAR = 100.0
 _MOST_ROWS = 12
 _OPTIONAL = (
     ("Head loss", "head_loss", None, 1),
@@ -118,7 +118,7 @@ def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Flow rate", show(result["flow_rate"])
     yield "Pressure drop", f"{show(drop)} = {show(drop, 'mbar', _MBAR)}"
     if resistance and not (result["time"] or result["case"].is_stirred):
-        in_lab_units = f" = {show(resistance, 'mbar/(uL/min)', _MBAR / _UL_PER_MIN)}"
+        in_lab_units = f" = {show(resistance, *LAB_RESISTANCE)}"
         yield "Resistance", show(resistance) + ("" if result["case"].is_plane else in_lab_units)
         if result["mean_residence_time"]:
             yield "Residence time", show(result["mean_residence_time"])

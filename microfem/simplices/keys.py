@@ -27,6 +27,11 @@ def pairs(vertices: int) -> Ints:
     return np.array(list(combinations(range(vertices), 2)))
 
 
+def sides_of(triangles: Ints) -> Ints:
+    """Side 3 t + k runs from corner k of triangle t to the next."""
+    return triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+
+
 def edges_of(cells: Ints) -> Ints:
     unique = np.unique(keys(cells[:, pairs(cells.shape[1])]))
     return np.column_stack([unique >> 31, unique & (2**31 - 1)])

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from microfem.arrays import Floats, Ints
+from microfem.simplices.keys import sides_of
 
 FLAT_FACETS = (
     "The file's flat facets are taken as the true walls. If they stand for curved ones, the error "
@@ -66,7 +67,7 @@ class Cells:
 
 def lone_edges(triangles: Ints) -> Ints:
     """Those that are the side of only one."""
-    sides = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2))
+    sides = np.sort(sides_of(triangles))
     edges, counts = np.unique(sides, axis=0, return_counts=True)
     return np.asarray(edges[counts == 1])
 

@@ -14,6 +14,7 @@ from microfem.errors import InputError
 from microfem.geometry.drawings.sheet import cut_short, read_bytes
 from microfem.geometry.pieces import connected
 from microfem.geometry.volumes.parts import FLAT_FACETS, Cells, Group, Shell, by_height, lone_edges
+from microfem.simplices.keys import sides_of
 
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _ROUNDING = 3e-7
@@ -73,7 +74,7 @@ class Surface:
     @cached_property
     def _hinges(self) -> tuple[Ints, Ints, Mask]:
         """The two triangles at each edge of a closed surface, and whether they face apart."""
-        sides = self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+        sides = sides_of(self.triangles)
         order = np.lexsort(np.sort(sides).T)
         a, b = order[0::2], order[1::2]
         return a // 3, b // 3, sides[a, 0] == sides[b, 0]
@@ -151,7 +152,7 @@ def _solids(path: Path, data: bytes) -> list[tuple[str, Floats]]:
 
 
 def check_closed(path: Path, surface: Surface) -> None:
-    sides = np.sort(surface.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2))
+    sides = np.sort(sides_of(surface.triangles))
     edges, counts = np.unique(sides, axis=0, return_counts=True)
     for k in np.flatnonzero(counts != 2):
         place = ", ".join(f"{x:.6g}" for x in surface.points[edges[k]].mean(axis=0))

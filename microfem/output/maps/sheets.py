@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 
 from microfem.arrays import Floats, Ints, determinant
+from microfem.simplices.keys import keys, sides_of
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,14 @@ class Sheet:
 
     @cached_property
     def sides(self) -> Ints:
-        """The two points of each side. Side 3 t + k starts at corner k of triangle t."""
-        return self.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2)
+        return sides_of(self.triangles)
 
     @cached_property
     def twins(self) -> Ints:
         """The same side in the neighbouring triangle, or -1."""
-        keys = self.sides.min(axis=1).astype(np.int64) * len(self.points) + self.sides.max(axis=1)
-        order = np.argsort(keys)
-        pairs = np.flatnonzero(np.diff(keys[order]) == 0)
-        twins = np.full(len(keys), -1)
+        order = np.argsort(numbers := keys(self.sides))
+        pairs = np.flatnonzero(np.diff(numbers[order]) == 0)
+        twins = np.full(len(numbers), -1)
         twins[order[pairs]], twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
         return twins
 

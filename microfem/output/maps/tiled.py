@@ -1,8 +1,7 @@
 """How finely a mesh is tiled for a map, and which sides of the tiles are its own edges."""
 
-import numpy as np
-
 from microfem.arrays import Ints
+from microfem.simplices.keys import edges_of
 from microfem.simplices.piecewise import barycentric
 from microfem.simplices.tiling import EDGES, tiles
 
@@ -20,5 +19,4 @@ def mesh_lines(numbers: Ints, splits: int) -> Ints:
     nodes, pattern = tiles(2, splits)
     sides = pattern[:, EDGES[2]].reshape(-1, 2)
     outer = (abs(barycentric(nodes)[sides]) < 1e-9).all(axis=1).any(axis=1)
-    lines = np.sort(numbers[:, sides[outer]].reshape(-1, 2), axis=1).astype(np.int64)
-    return np.asarray(lines[np.unique(lines @ [lines.max() + 1, 1], return_index=True)[1]])
+    return edges_of(numbers[:, sides[outer]].reshape(-1, 2))

@@ -34,11 +34,11 @@ class Atlas:
         width, height = np.ptp(self.maps.fluid.points, axis=0)
         return bool(height > UPRIGHT * width and self.maps.kind not in ("section", "meridian"))
 
-    def _layout(self, sheet: Sheet, zoom: float = 1) -> Layout:
+    def _layout(self, sheet: Sheet, zoom: float = 1, *, shares_points: bool = True) -> Layout:
         a, b = self.maps.axes[0], self.maps.axes[1]
         if self._is_turned:
-            return Layout((sheet := sheet.turned()), sheet.rim, (b, f"-{a}"), zoom)
-        return Layout(sheet, sheet.rim, (a, b), zoom)
+            sheet, a, b = sheet.turned(), b, f"-{a}"
+        return Layout(sheet, sheet.rim if shares_points else sheet.silhouette, (a, b), zoom)
 
     @cached_property
     def _fluid(self) -> Layout:
@@ -50,7 +50,7 @@ class Atlas:
     def _surface(self) -> Layout:
         if self.maps.surface is self.maps.fluid:
             return self._fluid
-        return _outlined(self._layout(self.maps.surface))
+        return self._layout(self.maps.surface, shares_points=False)
 
     def _placed(self, points: Floats) -> Floats:
         return quarter_turn(points) if self._is_turned else points
@@ -185,11 +185,6 @@ class Atlas:
 
 def _top(mark: Floats) -> Floats:
     return np.array([(mark[:, 0].min() + mark[:, 0].max()) / 2, mark[:, 1].max()])
-
-
-def _outlined(layout: Layout) -> Layout:
-    """For a sheet whose triangles do not share their points."""
-    return replace(layout, rim=layout.sheet.silhouette)
 
 
 def _histogram(patch: Patch, mean: float, axes: Axes) -> None:

@@ -16,18 +16,19 @@ from microfem.output.report.lettering import short
 
 _MOST_LINES = 8
 _IN_TIME = {
-    "Flow rate": "(flow_rate)",
-    "Pressure drop": "(pressure_drop)",
-    "Mean speed": "(mean_speed)",
-    "Flow in at the ports": r"ports\.(.*)\.flow_rate",
-    "Port pressures": r"ports\.(.*)\.pressure",
-    "Flow in the channels": r"(?:channels|chips)\.((?!.*\.ports\.).*)\.flow_rate",
-    "Node pressures": r"nodes\.(.*)\.pressure",
-    "Speed at the probes": r"probes\.(.*)\.(?:mean_speed|speed)",
-    "Floor shear": r"probes\.(.*)\.floor_shear",
-    "Force on the pillars": r"forces\.pillars\.([xy])",
-    "Torque": r"torques\.(.*)",
+    "Flow rate": ("Flow", "(flow_rate)"),
+    "Pressure drop": ("Pressure", "(pressure_drop)"),
+    "Mean speed": ("Speed", "(mean_speed)"),
+    "Flow in at the ports": ("Flow", r"ports\.(.*)\.flow_rate"),
+    "Port pressures": ("Pressure", r"ports\.(.*)\.pressure"),
+    "Flow in the channels": ("Flow", r"(?:channels|chips)\.((?!.*\.ports\.).*)\.flow_rate"),
+    "Node pressures": ("Pressure", r"nodes\.(.*)\.pressure"),
+    "Speed at the probes": ("Speed", r"probes\.(.*)\.(?:mean_speed|speed)"),
+    "Floor shear": ("Shear", r"probes\.(.*)\.floor_shear"),
+    "Force on the pillars": ("Force", r"forces\.pillars\.([xy])"),
+    "Torque": ("Torque", r"torques\.(.*)"),
 }
+"""By title: the name of the axis, and the keys to plot."""
 
 
 def _lines(table: Columns, pattern: str) -> tuple[dict[str, tuple[Floats, Floats]], str]:
@@ -59,13 +60,11 @@ def _chart(
 
 def in_time(series: Columns) -> Iterator[Chart]:
     along, has_ports = ("Time", series["time [s]"], "s"), bool(_lines(series, r"ports\.(.*)")[0])
-    for title, pattern in _IN_TIME.items():
+    for title, (axis, pattern) in _IN_TIME.items():
         # The total inflow is a size, and hides the direction that the ports show.
         if not (has_ports and title in ("Flow rate", "Mean speed")):
-            axis = re.search("Flow|[Pp]ressure|[Ss]peed|shear|Force|Torque", title)
-            assert axis
             name = f"series.{title.lower().replace(' ', '_')}"
-            yield from _chart(name, title, along, axis[0].capitalize(), series, pattern)
+            yield from _chart(name, title, along, axis, series, pattern)
 
 
 def along_line(name: str, title: str, table: Columns, *, pressure: bool) -> Iterator[Chart]:

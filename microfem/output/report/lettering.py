@@ -3,7 +3,7 @@
 import math
 import re
 
-from microfem.case.display import lab_unit
+from microfem.case.display import LAB_RESISTANCE, lab_unit
 from microfem.metrics.readings import Estimate
 from microfem.output.summary import cleaned, show
 
@@ -35,11 +35,10 @@ def axis_unit(largest: float, si_unit: str | None, key: str = "") -> tuple[str, 
     """The unit in which to plot values up to the `largest`, and its size in SI."""
     if is_percentage(key):
         return "%", 0.01
-    if si_unit == "Pa s/m^3" and largest > 6e9:
-        return "mbar/(\u00b5L/min)", 6e12
     if si_unit == "rad":
         return "deg", math.pi / 180
-    name, size = lab_unit(largest, si_unit or "1")
+    is_resistance = si_unit == "Pa s/m^3" and largest > LAB_RESISTANCE[1] / 1000
+    name, size = LAB_RESISTANCE if is_resistance else lab_unit(largest, si_unit or "1")
     return typeset(name), size
 
 
