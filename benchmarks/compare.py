@@ -14,13 +14,13 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from benchmarks.peers.problems import PROBLEMS
+from benchmarks.peers.problems import PROBLEMS, SHORT
 from benchmarks.processes import attempt, measure
 
 LIMIT = 60
 """Seconds, for each run."""
 GOALS = 1e-2, 1e-3, 1e-4
-_TOLERANCES = [(0.05,), (0.005,), (0.001,), (0.0001,)]
+_TOLERANCES = [(0.05,), (0.01,), (0.001,), (0.0001,)]
 _HEXAHEDRA = [(0.2,), (0.1,), (0.05,), (0.025,), (0.01,)]
 _GRADED = [(1, 2), (0.5, 2), (0.25, 2), (0.5, 3), (0.25, 3), (0.25, 4), (0.12, 4)]
 
@@ -41,7 +41,7 @@ SOLVERS = {
     "NGSolve": (
         "ngsolve",
         {
-            "s_cell": [(20, 2, 2), (10, 2, 2), (10, 3, 2), (20, 3, 3), (10, 2, 3), (10, 3, 4)],
+            "s_cell": [(20, 2, 2), (10, 2, 2), (10, 3, 2), (10, 2, 3), (10, 3, 4)],
             "bend": [(1, 0, 3), (0.7, 0, 4), (0.7, 1, 3), (0.7, 1, 4), (0.7, 2, 4), (0.7, 3, 5)],
             "pillars": [(3, 0, 2), (3, 0, 3), (3, 1, 3), (3, 0, 4), (3, 1, 4), (3, 1, 5)],
             "dye_laser": [(4, 1, 2), (4, 2, 2), (4, 2, 3), (4, 2, 4)],
@@ -57,6 +57,11 @@ class Point:
     seconds: float
     """To mesh and solve."""
     megabytes: float
+    tolerance: float | None
+    """What microfem was asked for, and shows with its error bar."""
+
+    def __str__(self) -> str:
+        return f"{float(f'{self.seconds:.2g}'):g} s, {self.megabytes / 1e3:.2f} GB"
 
 
 def reference(name: str) -> tuple[float, float]:
@@ -77,7 +82,7 @@ def climb(python: str, solver: str, name: str, exact: float, finest: float) -> I
         runs = [attempt(*command, limit=LIMIT)]
         while not runs[-1].status and len(runs) < 3 and sum(r.seconds for r in runs) < LIMIT / 10:
             runs.append(attempt(*command, limit=LIMIT))
-        if runs[-1].status not in (0, -signal.SIGKILL):
+        if runs[-1].status not in (0, SHORT, -signal.SIGKILL):
             raise SystemExit(f"{solver} failed at {setting}:\n{runs[-1].output}")
         if runs[-1].status:
             print(
@@ -96,7 +101,8 @@ def climb(python: str, solver: str, name: str, exact: float, finest: float) -> I
         if script == "microfem" and found["unknowns"] >= finest:
             print("  That is no coarser than the reference, and is left out.")
             return
-        yield Point(abs(error), found["seconds"], runs[-1].megabytes)
+        tolerance = setting[0] if script == "microfem" else None
+        yield Point(abs(error), found["seconds"], runs[-1].megabytes, tolerance)
         if found["seconds"] > LIMIT / 2:
             return
 
@@ -104,8 +110,14 @@ def climb(python: str, solver: str, name: str, exact: float, finest: float) -> I
 def cost(points: list[Point], goal: float) -> str:
     """Of the cheapest setting from which all finer ones meet the goal, since errors can cancel."""
     good = [p for k, p in enumerate(points) if all(later.error <= goal for later in points[k:])]
-    best = min(good, key=lambda point: point.seconds, default=None)
-    return f"{float(f'{best.seconds:.2g}'):g} s, {best.megabytes / 1e3:.2f} GB" if best else "-"
+    return str(min(good, key=lambda point: point.seconds, default="-"))
+
+
+def rows(solver: str, points: list[Point]) -> Iterator[list[str]]:
+    if points[0].tolerance:
+        asked = {point.tolerance: point for point in points}
+        yield [f"{solver}, by its bar", *(str(asked.get(goal, "-")) for goal in GOALS)]
+    yield [solver, *(cost(points, goal) for goal in GOALS)]
 
 
 def plot(found: dict[str, dict[str, list[Point]]], path: str) -> None:
@@ -147,9 +159,8 @@ def main() -> None:
     print("\n| Problem | Solver |", *(f"{100 * goal:g} % |" for goal in GOALS))
     for name, solvers in found.items():
         for solver, points in solvers.items():
-            print(
-                f"| {PROBLEMS[name].title} | {solver} |", *(f"{cost(points, g)} |" for g in GOALS)
-            )
+            for row in rows(solver, points):
+                print("|", " | ".join([PROBLEMS[name].title, *row]), "|")
     if options.plot:
         plot(found, options.plot)
 

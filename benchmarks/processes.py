@@ -60,6 +60,9 @@ def measure(*command: object, status: int = 0, **environment: str) -> Run:
 
 def median_of(count: int, *command: object, status: int = 0) -> Run:
     """After one run that warms the caches."""
-    runs = [measure(*command, status=status) for _ in range(count + 1)][1:]
+    return median([measure(*command, status=status) for _ in range(count + 1)][1:])
+
+
+def median(runs: list[Run]) -> Run:
     seconds = statistics.median(run.seconds for run in runs)
     return Run(seconds, max(run.megabytes for run in runs), runs[-1].output)

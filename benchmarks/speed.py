@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.processes import ROOT, Run, measure, median_of
+from benchmarks.processes import ROOT, Run, measure, median, median_of
 
 S_CELL, DYE_LASER = (ROOT / "studies" / f"{name}.toml" for name in ("s_cell", "dye_laser_chip"))
 MICROFEM = sys.executable, "-m", "microfem"
@@ -32,14 +32,18 @@ def told(run: Run) -> str:
 
 
 def plain(folder: Path) -> None:
-    ours, script = median_of(7, *command(folder, S_CELL)), "benchmarks.peers.with_dolfinx"
+    """A shared host's speed drifts, so microfem is timed before the peer's run and after it."""
+    script = "benchmarks.peers.with_dolfinx"
+    measure(*command(folder, S_CELL))
     measure(sys.executable, "-m", script, "s_cell", 10)
     for size in (1.2, 1.1, 1.05, 1, 0.9):
+        before = [measure(*command(folder, S_CELL)) for _ in range(5)]
         theirs = measure(sys.executable, "-m", script, "s_cell", size)
         if (error := abs(FLOW / json.loads(theirs.output)["flow"] - 1)) <= 0.005:
             break
     else:
         raise SystemExit("no mesh reached the tolerance")
+    ours = median([*before, *(measure(*command(folder, S_CELL)) for _ in before)])
     print(
         f"S-cell to 0.5 %: {told(ours)}; plain DOLFINx, {error:.2%} off, {told(theirs)}. "
         f"{theirs.seconds / ours.seconds:.1f} times as fast"

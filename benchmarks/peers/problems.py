@@ -11,6 +11,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+SHORT = 3
+"""The exit status of a solver that stopped short of what it was asked for."""
+
 
 @dataclass(frozen=True)
 class Problem:

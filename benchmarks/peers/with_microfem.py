@@ -4,7 +4,7 @@ from importlib import import_module
 
 import microfem as mf
 from benchmarks.designs import VISCOSITY, duct_resistance
-from benchmarks.peers.problems import Problem, run
+from benchmarks.peers.problems import SHORT, Problem, run
 from microfem.parallel import world
 
 
@@ -50,6 +50,8 @@ def solve(problem: Problem, tolerance: float, is_layered: float = 0) -> tuple[fl
     model = "layered" if is_layered else "auto"
     settings = mf.Solver(tolerance=tolerance, inertia=bool(problem.density), model=model)
     result = mf.solve(case_of(problem, settings))
+    if not result.converged:
+        raise SystemExit(SHORT)
     return scaled_flow(problem, result) * problem.copies, result.cost.unknowns
 
 
