@@ -160,6 +160,18 @@ solver = {{ tolerance = "5 %", linear = "iterative", petsc = {{ ksp_max_it = 150
     assert 8e-4 * deep + 2e-4 * shallow < one.value < 7e-4 * deep + 3e-4 * shallow
 
 
+def test_a_probe_that_ends_on_a_step_takes_nothing_from_beyond_it():
+    left, right = sorted({x for x, _ in WEIR["points"]})
+    probes = {
+        name: {"center": [(left + right) / 2, 0], "size": [share * (right - left), 4e-5]}
+        for name, share in (("whole", 1), ("within", 0.999))
+    }
+    tables = channel(1e-3, PUSH, regions=[WEIR], **RECTANGLE) | {"probe": probes}
+    found = solve(case(tables), "volume", tolerance=0.2).probes
+    # Beyond the step, the same flow fills a depth that is 43 % more.
+    assert found.whole.speed_range.value == pytest.approx(found.within.speed_range.value, abs=0.002)
+
+
 def test_a_region_that_covers_the_plan_is_a_plan_of_that_depth():
     everything = {"center": [0, 0], "diameter": 1, "floor": -2e-5, "depth": 5e-5}
     result = mf.solve(case(channel(1e-3, PUSH, regions=[everything], **RECTANGLE)))

@@ -46,6 +46,8 @@ def length_text(metres: float) -> str:
 
 def point_text(point: complex) -> str:
     """A point of a plan, given in metres."""
+    if not point:
+        return "(0, 0)"
     name, size = lab_unit(abs(point), "m")
     x, y = (round(part / size, 9) + 0.0 for part in (point.real, point.imag))
     return f"({x:.6g}, {y:.6g}) {name}"

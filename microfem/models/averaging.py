@@ -1,5 +1,6 @@
 """A flow over a probe's region of the plan, averaged through the depth."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
@@ -14,8 +15,10 @@ from microfem.models.space import Sites, Space
 from microfem.simplices.piecewise import Piecewise, barycentric, quadrature
 from microfem.simplices.tiling import tiles
 
-_CANDIDATES, _ZOOMS = 8, 4
-"""The triangles in which an extreme is sought, and how often the search narrows threefold."""
+_ZOOMS = 4
+"""How often the search for an extreme narrows threefold."""
+_INSET = 1e-4
+"""Of a triangle in a volume's plan. On its very edge, a column could stand beyond a step."""
 _HEXAGON = (
     np.array([(i, j, -i - j) for i in range(-3, 4) for j in range(-3, 4) if abs(i + j) < 4]) / 3
 )
@@ -61,8 +64,12 @@ class _Tiling:
             order = 1 if solid else mesh.degree
             cells, triangles = clip(mesh, space.body.chip.probes[probe])
             (points, weights), nodes = quadrature(max(2 * order + 2, 5), 2), tiles(2, 2 * order)[0]
-            shares = barycentric(np.concatenate([points, nodes]))
             sizes = determinant(triangles[:, 1:] - triangles[:, :1])[:, None]
+            if solid:
+                # Where the region ends on a step, round-off leaves slivers on its far side.
+                is_real = abs(sizes[:, 0]) > _INSET**2 * abs(sizes).max()
+                cells, triangles, sizes = cells[is_real], triangles[is_real], sizes[is_real]
+            shares = np.concatenate([barycentric(points), _inset(space, barycentric(nodes))])
             areas = abs(sizes * determinant(mesh.geometry.derivatives(shares @ triangles, cells)))
             weights = (areas * np.append(weights, np.zeros(len(nodes)))).ravel()
             space.memo[key] = cls(mesh, order, cells, triangles, shares, weights)
@@ -74,6 +81,10 @@ class _Tiling:
 
     def places(self, points: Floats, cells: Ints) -> Floats:
         return self.mesh.geometry.values(points, cells).reshape(-1, 2)
+
+
+def _inset(space: Space, shares: Floats) -> Floats:
+    return shares + _INSET * (1 / 3 - shares) if space.solid else shares
 
 
 def over(flow: Flow, probe: str) -> PlanSamples:
@@ -94,21 +105,22 @@ def speed_span(flow: Flow, probe: str, samples: PlanSamples) -> float:
 
     Either may lie between the `samples`, so it closes in on each in the most promising triangles.
     """
-    tiling, field = _Tiling.of(flow.space, probe), None if flow.space.solid else depth_average(flow)
+    space, tiling = flow.space, _Tiling.of(flow.space, probe)
+    field = None if space.solid else depth_average(flow)
     sampled = _speeds(samples.mean_velocity, samples.kept).reshape(len(tiling.cells), -1)
     signs = np.array([1, -1])[:, None, None]
     heights = np.nan_to_num(signs * sampled, nan=-np.inf)
-    chosen = np.argsort(heights.max(axis=2))[:, -_CANDIDATES:]
+    chosen = np.argsort(heights.max(axis=2))[:, -4 * tiling.order :]
     centres = tiling.shares[np.take_along_axis(heights.argmax(axis=2), chosen, 1)]
     cells = tiling.cells[chosen.ravel()]
     for reach in 3.0 ** -np.arange(_ZOOMS) / (2 * tiling.order):
         trials = np.maximum(centres[:, :, None] + reach * _HEXAGON, 0)
-        trials /= trials.sum(axis=3, keepdims=True)
+        trials = _inset(space, trials / trials.sum(axis=3, keepdims=True))
         points = (trials @ tiling.triangles[chosen]).reshape(len(cells), -1, 2)
-        if field:
-            speeds = _speeds(field.values(points, cells).reshape(-1, 2), None)
+        if field is None:
+            speeds = _speeds(*_column_means(flow, tiling.places(points, cells), space.at_once)[:2])
         else:
-            speeds = _speeds(*_column_means(flow, tiling.places(points, cells))[:2])
+            speeds = _speeds(field.values(points, cells).reshape(-1, 2), None)
         heights = np.nan_to_num(signs * speeds.reshape(trials.shape[:3]), nan=-np.inf)
         centres = np.take_along_axis(trials, heights.argmax(axis=2)[..., None, None], 2)[:, :, 0]
     return float(heights.max(axis=(1, 2)).sum())
@@ -145,12 +157,14 @@ def patches(flow: Flow, probe: str, samples: PlanSamples, most: int) -> tuple[Fl
 
 
 def _through_volume(flow: Flow, xy: Floats, weights: Floats) -> PlanSamples:
-    means, kept, floors = _column_means(flow, xy)
+    means, kept, floors = _column_means(flow, xy, flow.space.at)
     shear = np.concatenate([flow.samples(part).wall_shear for part in floors.split(-np.eye(3)[2])])
     return PlanSamples(weights[kept], means, shear, kept)
 
 
-def _column_means(flow: Flow, xy: Floats) -> tuple[Floats, Mask, Sites]:
+def _column_means(
+    flow: Flow, xy: Floats, locate: Callable[[Floats], tuple[Mask, Sites]]
+) -> tuple[Floats, Mask, Sites]:
     """The mean velocity over the places that have fluid above them; which do; and their floors."""
     space = flow.space
     assert space.solid
@@ -158,11 +172,11 @@ def _column_means(flow: Flow, xy: Floats) -> tuple[Floats, Mask, Sites]:
     halves = np.diff(levels)[:, None] / 2
     z, dz = (levels[:-1, None] + halves * (t + 1)).ravel(), (halves * dt).ravel()
     columns = np.column_stack([np.repeat(xy, len(z), axis=0), np.tile(z, len(xy))])
-    found, sites = space.at(space.metres(columns, np.zeros(1)))
+    found, sites = locate(space.metres(columns, np.zeros(1)))
     velocity = np.zeros((len(found), 3))
     velocity[found] = np.concatenate([flow.values(part)[0][:, 0, 0] for part in sites.split()])
     wetted = found.reshape(len(xy), -1)
     floors = np.column_stack([xy, levels[wetted.argmax(axis=1) // len(t)]])
-    kept, sites = space.at(space.metres(floors, np.zeros(1)))
+    kept, sites = locate(space.metres(floors, np.zeros(1)))
     sums = dz @ velocity.reshape(len(xy), -1, 3)[kept, :, :2]
     return sums / np.maximum(wetted[kept] @ dz, 1e-300)[:, None], kept, sites

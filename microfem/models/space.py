@@ -97,20 +97,20 @@ class Space:
 
     def at(self, points: Floats) -> tuple[Mask, Sites]:
         """Which points, in metres, are in the fluid, and the sites of those."""
-        key = points.tobytes()
-        if key not in self.memo:
-            x, s = self.view.unfold((points - self.body.origin) / self.body.length)
-            if self.body.drawing == "section" and self.body.chip.case.is_plane:
-                x = x * [1, 0]
-            found, cells, local = self._locator(x)
-            within = abs(s) < 1 + 1e-9
-            kept = within[found]
-            self.memo[key] = (
-                found & within,
-                Sites(cells[kept], local[kept], s[found & within, None]),
-            )
+        if (key := points.tobytes()) not in self.memo:
+            self.memo[key] = self.at_once(points)
         located: tuple[Mask, Sites] = self.memo[key]
         return located
+
+    def at_once(self, points: Floats) -> tuple[Mask, Sites]:
+        """As `at`, for points that no other flow will ask for."""
+        x, s = self.view.unfold((points - self.body.origin) / self.body.length)
+        if self.body.drawing == "section" and self.body.chip.case.is_plane:
+            x = x * [1, 0]
+        found, cells, local = self._locator(x)
+        within = abs(s) < 1 + 1e-9
+        kept = within[found]
+        return found & within, Sites(cells[kept], local[kept], s[found & within, None])
 
     def point(self, place: tuple[float, ...]) -> Floats:
         """Without a z, a place is on the axis of a tube, and otherwise half way up."""

@@ -135,7 +135,7 @@ def build_matrix(
     prepared, wholes = [], _both_ways(build_matrix(layout, mirrored)) if mirrored else []
     for factor, whole in plus:
         indptr, columns, values = whole.getValuesCSR()
-        wholes.append((indptr, columns, factor * values))
+        wholes.append((indptr, columns, np.multiply(factor, values, out=values)))
 
     def per_row(indptr: Ints, columns: Ints) -> Ints:
         """The entries in this rank's columns, and in the others."""

@@ -50,7 +50,11 @@ def shortfall(obstacle: str | None, worst: tuple[float, Key] | None) -> list[str
         return []
     if not worst:
         return [f"The tolerance was not reached, and the errors are unknown: {obstacle}."]
+    share, key = worst
+    is_region = key[:1] == ("probes",) and key[-1] in ("mean_speed", "speed_cv", "floor_shear")
     return [
-        f"The tolerance was not reached: {obstacle}. The error bars hold; the furthest from the "
-        f"tolerance is {'.'.join(worst[1])}, which meets {100 * worst[0]:.3g} %."
+        f"The tolerance was not reached: {obstacle}. The error bars hold; the furthest from it is "
+        f"{'.'.join(key)}, which would need a tolerance of {100 * share:.3g} %."
+        + " A region settles sooner if it keeps a depth away from the walls."
+        * is_region
     ]

@@ -99,7 +99,8 @@ class Refinement:
     def _advance(self, level: Level) -> None:
         status, best = f"level {level.number + 1}, {level.unknowns:,} unknowns", self._solver.best
         if best and best.errors:
-            status += f", error so far {100 * best.worst[0]:.3g} %"
+            share, key = best.worst
+            status += f", error so far {100 * share:.3g} % in {'.'.join(key)}"
         self._progress(status)
 
         def watch(strength: float) -> None:
