@@ -2,12 +2,13 @@
 
 Usage: ./run python -m benchmarks.compare [--ngsolve PYTHON] [--plot FILE.png] [PROBLEM]...
 
-All four problems take about half an hour, and 16 GB. NGSolve (`pip install ngsolve`, here or in the
+All four problems take about 45 minutes, and 16 GB. NGSolve (`pip install ngsolve`, here or in the
 environment of another PYTHON) and OpenFOAM (`apt-get install openfoam`) are left out if missing.
 """
 
 import argparse
 import json
+import operator
 import shutil
 import signal
 import sys
@@ -15,16 +16,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from benchmarks.peers.problems import PROBLEMS, SHORT
-from benchmarks.processes import attempt, measure
+from benchmarks.processes import Run, attempt, measure
+
+type Setting = tuple[float, ...]
+"""A size or a tolerance, and then any counts of layers and degrees."""
 
 LIMIT = 60
 """Seconds, for each run."""
 GOALS = 1e-2, 1e-3, 1e-4
 _TOLERANCES = [(0.05,), (0.01,), (0.001,), (0.0001,)]
 _HEXAHEDRA = [(0.2,), (0.1,), (0.05,), (0.025,), (0.01,)]
-_GRADED = [(1, 2), (0.5, 2), (0.25, 2), (0.5, 3), (0.25, 3), (0.25, 4), (0.12, 4)]
+_GRADED = [(1, 2), (0.5, 2), (1, 3), (1, 4), (0.5, 3), (0.25, 2), (0.25, 3), (0.5, 4), (0.12, 4)]
 
-# Each solver's script, and its settings for each problem from coarse to fine.
+# Each solver's script, and its settings for each problem. None is coarser than one before it.
 SOLVERS = {
     "microfem": ("microfem", dict.fromkeys(PROBLEMS, _TOLERANCES)),
     "microfem, layered": ("microfem", {"dye_laser": [(*each, 1) for each in _TOLERANCES]}),
@@ -41,7 +45,7 @@ SOLVERS = {
     "NGSolve": (
         "ngsolve",
         {
-            "s_cell": [(20, 2, 2), (10, 2, 2), (10, 3, 2), (10, 2, 3), (10, 3, 4)],
+            "s_cell": [(20, 2, 2), (10, 2, 2), (10, 3, 2), (20, 3, 3), (10, 2, 3), (10, 3, 4)],
             "bend": [(1, 0, 3), (0.7, 0, 4), (0.7, 1, 3), (0.7, 1, 4), (0.7, 2, 4), (0.7, 3, 5)],
             "pillars": [(3, 0, 2), (3, 0, 3), (3, 1, 3), (3, 0, 4), (3, 1, 4), (3, 1, 5)],
             "dye_laser": [(4, 1, 2), (4, 2, 2), (4, 2, 3), (4, 2, 4)],
@@ -72,52 +76,67 @@ def reference(name: str) -> tuple[float, float]:
     return found["flow"], found["unknowns"]
 
 
+def timed(command: tuple[object, ...]) -> tuple[Run, dict[str, float] | None]:
+    """The middle one of three runs, if they are quick, and what it found."""
+    runs = [attempt(*command, limit=LIMIT)]
+    if not runs[0].status and runs[0].seconds < LIMIT / 10:
+        runs += [attempt(*command, limit=LIMIT) for _ in range(2)]
+    if failed := [run for run in runs if run.status]:
+        return failed[0], None
+    found = [(run, json.loads(run.output.splitlines()[-1])) for run in runs]
+    return sorted(found, key=lambda pair: pair[1]["seconds"])[len(runs) // 2]
+
+
+def is_finer(setting: Setting, other: Setting) -> bool:
+    return setting[0] <= other[0] and all(map(operator.ge, setting[1:], other[1:]))
+
+
 def climb(python: str, solver: str, name: str, exact: float, finest: float) -> Iterator[Point]:
-    (script, ladders), compiled = SOLVERS[solver], set()
+    (script, ladders), compiled, final = SOLVERS[solver], set(), []
     for setting in ladders.get(name, ()):
+        if any(is_finer(setting, other) for other in final):
+            continue
         command = python, "-m", f"benchmarks.peers.with_{script}", name, *setting
         if script == "dolfinx" and setting[1:] not in compiled:
             compiled.add(setting[1:])
             attempt(*command[:4], 2 * ladders[name][0][0], *setting[1:], limit=LIMIT)
-        runs = [attempt(*command, limit=LIMIT)]
-        while not runs[-1].status and len(runs) < 3 and sum(r.seconds for r in runs) < LIMIT / 10:
-            runs.append(attempt(*command, limit=LIMIT))
-        if runs[-1].status not in (0, SHORT, -signal.SIGKILL):
-            raise SystemExit(f"{solver} failed at {setting}:\n{runs[-1].output}")
-        if runs[-1].status:
-            print(
-                f"  {solver:<18}{setting!s:<15} stopped after {runs[-1].seconds:.0f} s", flush=True
-            )
-            return
-        found = min(
-            (json.loads(run.output.splitlines()[-1]) for run in runs), key=lambda f: f["seconds"]
-        )
-        error, whole = exact / found["flow"] - 1, min(run.seconds for run in runs)
+        (run, found), label = timed(command), f"  {solver:<18}{setting!s:<15}"
+        if not found:
+            is_spent = run.status in (SHORT, -signal.SIGKILL)
+            final += [setting] * is_spent
+            print(label, f"stopped after {run.seconds:.0f} s" if is_spent else run.output[-300:])
+            continue
+        error = exact / found["flow"] - 1
         print(
-            f"  {solver:<18}{setting!s:<15}{error:>+10.4%}{found['unknowns']:>10,} unknowns"
-            f"{found['seconds']:7.2f} s,{whole:6.2f} s as a process,{runs[-1].megabytes:6.0f} MB",
-            flush=True,
+            f"{label}{error:>+10.4%}{found['unknowns']:>10,} unknowns"
+            f"{found['seconds']:7.2f} s,{run.seconds:6.2f} s as a process,{run.megabytes:6.0f} MB"
         )
         if script == "microfem" and found["unknowns"] >= finest:
             print("  That is no coarser than the reference, and is left out.")
             return
         tolerance = setting[0] if script == "microfem" else None
-        yield Point(abs(error), found["seconds"], runs[-1].megabytes, tolerance)
-        if found["seconds"] > LIMIT / 2:
-            return
+        yield Point(abs(error), found["seconds"], run.megabytes, tolerance)
+        if found["seconds"] > LIMIT / 2 or (abs(error) < min(GOALS) / 5 and not tolerance):
+            final.append(setting)
 
 
 def cost(points: list[Point], goal: float) -> str:
-    """Of the cheapest setting from which all finer ones meet the goal, since errors can cancel."""
-    good = [p for k, p in enumerate(points) if all(later.error <= goal for later in points[k:])]
+    """Of the quickest that meets the goal, even where it owes that to errors that cancel."""
+    good = [point for point in points if point.error <= goal]
     return str(min(good, key=lambda point: point.seconds, default="-"))
 
 
 def rows(solver: str, points: list[Point]) -> Iterator[list[str]]:
     if points[0].tolerance:
-        asked = {point.tolerance: point for point in points}
-        yield [f"{solver}, by its bar", *(str(asked.get(goal, "-")) for goal in GOALS)]
+        asked = [cost([p for p in points if p.tolerance == goal], goal) for goal in GOALS]
+        yield [f"{solver}, by its bar", *asked]
     yield [solver, *(cost(points, goal) for goal in GOALS)]
+
+
+def front(points: list[Point]) -> list[Point]:
+    """In order of time, those that no quicker one betters."""
+    ordered = sorted(points, key=lambda point: point.seconds)
+    return [p for k, p in enumerate(ordered) if all(p.error < q.error for q in ordered[:k])]
 
 
 def plot(found: dict[str, dict[str, list[Point]]], path: str) -> None:
@@ -126,8 +145,8 @@ def plot(found: dict[str, dict[str, list[Point]]], path: str) -> None:
     figure, lines = Figure(figsize=(10, 7.5), layout="constrained"), {}
     panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
     for axes, (name, solvers) in zip(panels, found.items(), strict=False):
-        for solver, points in solvers.items():
-            k = list(SOLVERS).index(solver)
+        for solver, runs in solvers.items():
+            k, points = list(SOLVERS).index(solver), front(runs)
             errors = [100 * max(p.error, 1e-6) for p in points]
             style = {"color": f"C{k}", "marker": "oo^vsD"[k], "linewidth": 2.5 if k < 2 else 1.2}
             lines[solver] = axes.loglog([p.seconds for p in points], errors, **style)[0]
@@ -145,6 +164,7 @@ def main() -> None:
     parser.add_argument("--ngsolve", default=sys.executable)
     parser.add_argument("--plot")
     options = parser.parse_args()
+    sys.stdout.reconfigure(line_buffering=True)
     pythons = dict.fromkeys(SOLVERS, sys.executable) | {"NGSolve": options.ngsolve}
     if attempt(options.ngsolve, "-c", "import ngsolve").status:
         del pythons["NGSolve"]
@@ -152,11 +172,12 @@ def main() -> None:
         del pythons["OpenFOAM"]
     found = {}
     for name in options.problems:
-        print(PROBLEMS[name].title, flush=True)
+        print(PROBLEMS[name].title)
         exact = reference(name)
         ladders = {solver: [*climb(each, solver, name, *exact)] for solver, each in pythons.items()}
         found[name] = {solver: points for solver, points in ladders.items() if points}
     print("\n| Problem | Solver |", *(f"{100 * goal:g} % |" for goal in GOALS))
+    print("|---" * (2 + len(GOALS)) + "|")
     for name, solvers in found.items():
         for solver, points in solvers.items():
             for row in rows(solver, points):

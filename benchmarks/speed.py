@@ -36,7 +36,7 @@ def plain(folder: Path) -> None:
     script = "benchmarks.peers.with_dolfinx"
     measure(*command(folder, S_CELL))
     measure(sys.executable, "-m", script, "s_cell", 10)
-    for size in (1.2, 1.1, 1.05, 1, 0.9):
+    for size in (1.4, 1.2, 1.1, 1.05, 1, 0.9):
         before = [measure(*command(folder, S_CELL)) for _ in range(5)]
         theirs = measure(sys.executable, "-m", script, "s_cell", size)
         if (error := abs(FLOW / json.loads(theirs.output)["flow"] - 1)) <= 0.005:

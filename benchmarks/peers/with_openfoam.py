@@ -8,6 +8,7 @@ import os
 import re
 import subprocess
 import tempfile
+import time
 from itertools import pairwise
 from pathlib import Path
 
@@ -128,7 +129,8 @@ def field(dimensions: str, zero: str, *conditions: str) -> str:
     return f"dimensions [{dimensions}]; internalField uniform {zero}; boundaryField {{ {sides} }}"
 
 
-def solve(problem: Problem, size: float) -> tuple[float, int]:
+def solve(problem: Problem, size: float) -> tuple[float, int, float]:
+    """Only simpleFoam is timed, since the mesh reaches it by a slow route through text."""
     density = problem.density or 1e-6
     with tempfile.TemporaryDirectory() as name:
         case = Path(name)
@@ -162,11 +164,13 @@ def solve(problem: Problem, size: float) -> tuple[float, int]:
         )
         held = [f"fixedValue; value uniform {p}" for p in (1 / density, 0)]
         write(case / "0/p", "volScalarField", field("0 2 -2 0 0 0 0", "0", *held, "zeroGradient"))
+        started = time.perf_counter()
         call("simpleFoam")
+        seconds = time.perf_counter() - started
         fluxes = re.search(
             r"outlet\s*\{[^(]*\(([^)]*)\)", next(case.glob("[1-9]*/phi")).read_text()
         )
-    return 2 * sum(map(float, fluxes[1].split())), 4 * cells
+    return 2 * sum(map(float, fluxes[1].split())), 4 * cells, seconds
 
 
 if __name__ == "__main__":
