@@ -2,7 +2,7 @@
 
 Usage: ./run python -m benchmarks.compare [--ngsolve PYTHON] [--plot FILE.png] [PROBLEM]...
 
-All four problems take about 45 minutes, and 16 GB. NGSolve (`pip install ngsolve`, here or in the
+All four problems take about 35 minutes, and 16 GB. NGSolve (`pip install ngsolve`, here or in the
 environment of another PYTHON) and OpenFOAM (`apt-get install openfoam`) are left out if missing.
 """
 
@@ -25,7 +25,6 @@ LIMIT = 60
 """Seconds, for each run."""
 GOALS = 1e-2, 1e-3, 1e-4
 _TOLERANCES = [(0.05,), (0.01,), (0.001,), (0.0001,)]
-_HEXAHEDRA = [(0.2,), (0.1,), (0.05,), (0.025,), (0.01,)]
 _GRADED = [(1, 2), (0.5, 2), (1, 3), (1, 4), (0.5, 3), (0.25, 2), (0.25, 3), (0.5, 4), (0.12, 4)]
 
 # Each solver's script, and its settings for each problem. None is coarser than one before it.
@@ -51,7 +50,15 @@ SOLVERS = {
             "dye_laser": [(4, 1, 2), (4, 2, 2), (4, 2, 3), (4, 2, 4)],
         },
     ),
-    "OpenFOAM": ("openfoam", dict.fromkeys(PROBLEMS, _HEXAHEDRA)),
+    "OpenFOAM": (
+        "openfoam",
+        {
+            "s_cell": [(0.4, 4), (0.4, 8), (0.4, 12), (0.4, 16), (0.2, 20)],
+            "bend": [(0.2, 4), (0.1, 8), (0.05, 12), (0.05, 16)],
+            "pillars": [(0.2, 4), (0.2, 8), (0.15, 12)],
+            "dye_laser": [(0.2, 4), (0.1, 8), (0.1, 10), (0.05, 16), (0.05, 24)],
+        },
+    ),
 }
 
 

@@ -1,7 +1,7 @@
 """OpenFOAM's simpleFoam, with SIMPLEC, on hexahedra that cover half the depth.
 
 A plan of right angles gets an orthogonal grid that is graded to its walls. Another gets Gmsh's
-quadrilaterals, with boundary layers.
+quadrilaterals, with boundary layers. The layers through the depth are even, as suits a parabola.
 """
 
 import os
@@ -86,11 +86,11 @@ def paved(problem: Problem, size: float) -> tuple[np.ndarray, np.ndarray]:
     return points, np.where(is_clockwise[:, None], quads[:, ::-1], quads)
 
 
-def write_mesh(path: Path, problem: Problem, size: float) -> int:
+def write_mesh(path: Path, problem: Problem, size: float, layers: int) -> int:
     points, quads = (orthogonal if problem.is_rectilinear else paved)(problem, size)
     used, quads = np.unique(quads, return_inverse=True)
     points, quads = points[used], quads.reshape(-1, 4) + 1
-    heights, count = crowded(0.5, size / 2, 1 + 2 * size), len(points)
+    heights, count = np.linspace(0, 0.5, layers + 1), len(points)
     sides = np.stack([quads, np.roll(quads, -1, axis=1)], axis=-1).reshape(-1, 2)
     _, firsts, uses = np.unique(np.sort(sides), axis=0, return_index=True, return_counts=True)
     rim = sides[firsts[uses == 1]]
@@ -129,7 +129,7 @@ def field(dimensions: str, zero: str, *conditions: str) -> str:
     return f"dimensions [{dimensions}]; internalField uniform {zero}; boundaryField {{ {sides} }}"
 
 
-def solve(problem: Problem, size: float) -> tuple[float, int, float]:
+def solve(problem: Problem, size: float, layers: float) -> tuple[float, int, float]:
     """Only simpleFoam is timed, since the mesh reaches it by a slow route through text."""
     density = problem.density or 1e-6
     with tempfile.TemporaryDirectory() as name:
@@ -141,11 +141,11 @@ def solve(problem: Problem, size: float) -> tuple[float, int, float]:
                 command, cwd=case, env=environment, check=True, stdout=subprocess.DEVNULL
             )
 
-        cells = write_mesh(case / "mesh.msh", problem, size)
+        cells = write_mesh(case / "mesh.msh", problem, size, int(layers))
         for path, text in {
             "system/controlDict": CONTROL,
             "system/fvSchemes": SCHEMES,
-            "system/fvSolution": SOLUTION % (2e-3 * size**2),
+            "system/fvSolution": SOLUTION % (1e-4 * min(size, 1 / layers) ** 2),
             "constant/transportProperties": f"transportModel Newtonian; nu {1 / density};",
             "constant/turbulenceProperties": "simulationType laminar;",
         }.items():
