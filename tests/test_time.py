@@ -169,3 +169,25 @@ def test_a_chip_and_its_section_answer_a_pulse_alike():
     for key in ("maximum", "amplitude", "lag"):
         a, b = section.time[key].flow_rate, layered.time[key].flow_rate
         assert abs(a.value - b.value) <= a.error + b.error < 0.1 * a.value
+
+
+@pytest.mark.parametrize("start", ["rest", "steady"])
+@pytest.mark.parametrize(
+    ("model", "shape", "length"),
+    [
+        ("axisymmetric", {"shape": "circle", "diameter": 1e-4}, 1e-3),
+        ("axisymmetric", {"shape": "circle", "diameter": 1e-4}, 1),
+        ("layered", {"width": 1e-4, "depth": 2e-5}, 1e-3),
+        ("layered", {"width": 1e-4, "depth": 2e-5}, 0.2),
+    ],
+)
+def test_a_swinging_pressure_may_start_level_with_the_outlet(model, shape, length, start):
+    """The flow is then only round-off. The swing is so slow that the flow follows it."""
+    tables = {"geometry": {"kind": "channel", "length": length, **shape}}
+    tables["fluid"] = {"viscosity": 1, "density": 1}
+    swing = {"inlet": {"pressure": {"amplitude": 1, "period": 4}}, "outlet": {"pressure": 0}}
+    time = {"duration": 1, "samples": 4, "start": start}
+    solver = {"model": model, "tolerance": 0.05}
+    found = mf.solve(mf.Case(**tables, boundary=swing, time=time, solver=solver)).flow_rate
+    steady = mf.solve(mf.Case(**tables, boundary=swing | {"inlet": {"pressure": 1}})).flow_rate
+    assert abs(found.value - steady.value) <= found.error + steady.error

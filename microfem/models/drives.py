@@ -74,16 +74,18 @@ class Drives:
             area = body.typical_duct[0]
             resistances = tubing.pipes.drops(np.full(len(tubing.ports), speed * area))[1]
             speed = min(speed, drop / float(resistances.min()) / area)
+        # Ports that start level then have no load, whose flow would be all round-off.
+        datum = min((signal(0) for signal in pressures.values()), default=0.0)
         if not speed:
-            pressures = {name: Signal(min(levels)) for name in pressures}
+            pressures = {name: Signal(datum) for name in pressures}
         viscosity = fluid.viscosity_at(8 * (speed or 1) / body.typical_duct[1])
-        scales = Scales(body.length, speed or 1.0, viscosity, min(levels))
+        scales = Scales(body.length, speed or 1.0, viscosity, datum)
         return cls(
             case,
             scales,
             fluid,
             {
-                n: Signal(p.drive, 1 / scales.pressure, p.offset - min(levels))
+                n: Signal(p.drive, 1 / scales.pressure, p.offset - datum)
                 for n, p in pressures.items()
             },
             {n: Signal(q.drive, q.gain / scales.flow_rate) for n, q in inflows.items()},
