@@ -172,6 +172,14 @@ def test_a_probe_that_ends_on_a_step_takes_nothing_from_beyond_it():
     assert found.whole.speed_range.value == pytest.approx(found.within.speed_range.value, abs=0.002)
 
 
+def test_a_volume_of_degree_four_has_its_maps():
+    """Its quadrature has a negative weight."""
+    tables = channel(2e-4, PUSH, **RECTANGLE)
+    result = solve(case(tables), "volume", tolerance=1e-3)
+    assert len(result.levels) == 3
+    assert "speed" in result.figures()
+
+
 def test_a_region_that_covers_the_plan_is_a_plan_of_that_depth():
     everything = {"center": [0, 0], "diameter": 1, "floor": -2e-5, "depth": 5e-5}
     result = mf.solve(case(channel(1e-3, PUSH, regions=[everything], **RECTANGLE)))

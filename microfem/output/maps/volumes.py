@@ -36,7 +36,8 @@ def _busiest(flow: Flow, axes: list[int], across: int) -> float:
     space, parts = flow.space, []
     for sites in space.inside():
         speeds = np.linalg.norm(flow.values(sites)[0][..., axes], axis=-1)
-        columns = space.positions(sites)[..., across], speeds, sites.weights + 0 * speeds
+        # Some rules have a negative weight, which a quantile cannot take.
+        columns = space.positions(sites)[..., across], speeds, np.abs(sites.weights) + 0 * speeds
         parts.append([column.ravel() for column in columns])
     heights, speeds, volumes = map(np.concatenate, zip(*parts, strict=True))
     fast = speeds >= np.quantile(speeds, 0.99, weights=volumes, method="inverted_cdf")
