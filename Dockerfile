@@ -1,6 +1,7 @@
 # docker build -t microfem .
 # docker run --rm --user "$(id -u)" -v "$PWD":/data microfem run case.toml
-FROM debian:13-slim
+# The DOLFINx wheel is for x86-64 alone. On Arm, as on a recent Mac, the image is emulated.
+FROM --platform=linux/amd64 debian:13-slim
 
 # The compiler stays, since a form that is not in the cache is compiled when it is needed.
 RUN apt-get update \

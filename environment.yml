@@ -11,21 +11,24 @@ dependencies:
   - mpich
   - c-compiler
   - python-gmsh>=4.13
-  - ezdxf>=1.3
-  - gdstk>=0.9.60
+  - cssselect2>=0.8
+  - ezdxf>=1.3.5
+  - gdstk>=0.9.61
   - jinja2>=3.1
   - matplotlib-base>=3.9
-  - numpy>=2
+  - mpi4py>=4.1
+  - numpy>=2.0.1
   - pillow>=10
-  - pint>=0.24
+  - pint>=0.24.4
   - pydantic>=2.11
   - pyvista>=0.45
-  - scipy>=1.13
-  - setuptools>=77
+  - scipy>=1.15
+  - setuptools>=77.0.3
   - shapely>=2.1
+  - tinycss2>=1.4
   - tomlkit>=0.13
   - pip
   - pip:
       - chemicals>=1.3
       - fluids>=1.1
-      - svgelements>=1.9
+      - svgelements>=1.9.3

@@ -1,6 +1,7 @@
 """Time and memory to a given true error in the resistance: microfem beside its peers.
 
 Usage: ./run python -m benchmarks.compare [--ngsolve PYTHON] [--plot FILE.png] [PROBLEM]...
+                                          [--only SOLVER...]
 
 All four problems take about 35 minutes, and 16 GB. NGSolve (`pip install ngsolve`, here or in the
 environment of another PYTHON) and OpenFOAM (`apt-get install openfoam`) are left out if missing.
@@ -170,6 +171,7 @@ def main() -> None:
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     parser.add_argument("--ngsolve", default=sys.executable)
     parser.add_argument("--plot")
+    parser.add_argument("--only", nargs="+", default=[""], help="the starts of solvers' names")
     options = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)
     pythons = dict.fromkeys(SOLVERS, sys.executable) | {"NGSolve": options.ngsolve}
@@ -177,6 +179,7 @@ def main() -> None:
         del pythons["NGSolve"]
     if not shutil.which("simpleFoam"):
         del pythons["OpenFOAM"]
+    pythons = {name: each for name, each in pythons.items() if name.startswith((*options.only,))}
     found = {}
     for name in options.problems:
         print(PROBLEMS[name].title)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import microfem as mf
-from microfem.physics.ducts import hydraulic_diameter
+from microfem.physics.ducts.bores import hydraulic_diameter
 
 UM = 1e-6
 VISCOSITY, DENSITY = 1e-3, 1000.0
@@ -223,6 +223,13 @@ def networks(rng: np.random.Generator) -> Iterator[Design]:
     yield network("random grid", grid | {"depth": "25 um"}, one, 1, 100)
 
 
+def probed(design: Design, point: Point, start: Point, end: Point) -> Design:
+    """With a point and a line, in place of any region."""
+    at, start, end = (tuple(UM * length for length in each) for each in (point, start, end))
+    probes = {"point": mf.Probe(at=at), "line": mf.Probe(start=start, end=end)}
+    return Design(f"{design.name}, point and line", design.case.replace(probe=probes))
+
+
 def designs(seed: int = 1) -> Iterator[Design]:
     rng = np.random.default_rng(seed)
     for aspect in (100, 30, 10, 4, 2, 1, 0.5, 0.33, 0.2):
@@ -244,3 +251,7 @@ def designs(seed: int = 1) -> Iterator[Design]:
     yield from (s_cell(50, 1500, 3.5), s_cell(15, 1000, 1), s_cell(600, 4000, 2))
     yield s_cell(100, 1500, 100)
     yield from networks(rng)
+    for depth in (12, 40, 120):
+        yield probed(bend(depth, 1), (430, 110), (400, 150), (500, 150))
+        yield probed(knife(depth), (420, 150), (300, 130), (500, 130))
+        yield probed(cylinder(depth, 0.1), (400, 160), (460, 0), (460, 200))

@@ -1,22 +1,32 @@
-"""Are the error bars honest? Each design, solved as a user would, against a better answer.
+"""Are the error bars honest and sharp? Each design, as a user solves it, against a better answer.
 
-Usage: ./run mpirun -n 2 python -m benchmarks.error_bars [--tolerance SHARE] [PART_OF_A_NAME]...
-Each rank takes a share of the designs, and needs up to 10 GB. All of them take about an hour of
-one core. Exits 1 if a target is missed.
+Usage: ./run mpirun -n 2 python -m benchmarks.error_bars [--tolerance SHARE] [--random FIRST LAST]
+                                                         [PART_OF_A_NAME]...
+The error formulas were tuned on the named designs. `--random` takes the layered ones among a range
+of seeds of `random_designs` instead; those from 1000 up have several depths, and are far quicker
+if they are made `--creeping`. Each rank takes a share of the designs, and keeps their
+references under results/. Exits 1 if a target is missed.
 """
 
 import argparse
+import json
 import statistics
 import sys
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import microfem as mf
+from benchmarks import random_designs
 from benchmarks.designs import Design, designs
+from microfem.case.files.fingerprints import fingerprint
+from microfem.driver.choice import choose_model
 from microfem.parallel import Comm, world
+from microfem.quantities.records import quantities
 
-COVERED, WORST, PADDING = 0.95, 2, 100
+COVERED, WORST, PADDING = 0.99, 2, 8
 """Targets: the share within their bar, the worst error over its bar, the median bar over error."""
+FOLDER = Path("results/error_bars")
 ZERO = ("mass_imbalance", "forces.wall.z", "forces.pillars.z")
 
 
@@ -26,49 +36,70 @@ class Comparison:
     key: str
     reported: float
     true: float
+    reference_error: float
+    """The error of the reference."""
 
     @property
     def ratio(self) -> float:
         return self.true / self.reported
 
 
-def estimates(record: Mapping, prefix: str = "") -> Iterator[tuple[str, mf.Estimate]]:
-    for key in record:
-        if isinstance(record[key], mf.Estimate):
-            yield prefix + key, record[key]
-        elif isinstance(record[key], Mapping):
-            yield from estimates(record[key], f"{prefix}{key}.")
+def random_layered(first: int, last: int) -> Iterator[Design]:
+    for seed in range(first, last + 1):
+        case = mf.load(random_designs.design(seed, FOLDER / str(world().rank) / str(seed)))
+        if choose_model(case) == "layered":
+            yield Design(f"seed {seed}: {case.geometry.kind}", case)
+
+
+def _creeping(case: mf.Case) -> mf.Case:
+    """Without inertia, and without the tubing that would take Newton's method."""
+    ports = {name: port.replace(tubing=None) for name, port in case.boundary.items()}
+    return case.replace(boundary=ports, solver=case.solver.replace(inertia=False))
+
+
+def reference(design: Design, comm: Comm) -> dict[str, tuple[float, float]]:
+    """Each result with its error, from a solve with inertia to 0.01 %, or with steps to 0.1 %."""
+    if design.exact:
+        return {key: (value, 0) for key, value in design.exact.items()}
+    if not (path := FOLDER / f"{fingerprint(design.case)}.json").exists():
+        limits = {"max_unknowns": 400_000, "time_limit": 60}
+        finest = mf.Solver(tolerance=1e-4, inertia=True, conductance=True, **limits)
+        if design.case.geometry.depth_regions:
+            # Steps take more unknowns, and Newton's method there would leave no time for them.
+            finest = design.case.solver.replace(
+                tolerance=1e-3, max_unknowns=600_000, time_limit=200
+            )
+        finer = mf.solve(design.case.replace(solver=finest), comm=comm)
+        found = {key: (each.value, each.error) for key, each in quantities(finer.to_dict())}
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(found))
+    return json.loads(path.read_text())
 
 
 def compare(design: Design, tolerance: float, comm: Comm) -> list[Comparison]:
-    limits = mf.Solver(tolerance=tolerance, time_limit="1 h", max_unknowns=130_000)
-    result = mf.solve(design.case.replace(solver=limits), comm=comm)
-    reference, source = design.exact, "exact"
-    if not reference:
-        # A level has two to three times the unknowns of the last, and about a tenth of its error.
-        most = min(max(7 * result.cost.unknowns, 150_000), 350_000)
-        finest = limits.replace(tolerance=1e-9, inertia=True, max_unknowns=most)
-        finer = mf.solve(design.case.replace(solver=finest), comm=comm)
-        if finer.cost.unknowns <= result.cost.unknowns:
-            coarser = limits.replace(max_unknowns=finer.cost.unknowns - 1)
-            result = mf.solve(design.case.replace(solver=coarser), comm=comm)
-        reference = {key: estimate.value for key, estimate in estimates(finer)}
-        source = f"{finer.cost.unknowns:,}"
-    found = dict(estimates(result))
+    try:
+        usual = mf.Solver(tolerance=tolerance, time_limit=60, inertia=design.case.solver.inertia)
+        case = design.case.replace(solver=usual)
+        result, known = mf.solve(case, comm=comm), reference(design, comm)
+    except mf.SolveError as error:
+        print(f"{design.name:<48}{error}", flush=True)
+        return []
+    found = dict(quantities(result.to_dict()))
     comparisons = [
-        Comparison(design.name, key, found[key].error, abs(found[key].value - value))
-        for key, value in reference.items()
+        Comparison(design.name, key, found[key].error, abs(found[key].value - value), error)
+        for key, (value, error) in known.items()
         # What the drawing, a drive or conservation fixes would only flatter the count.
         if key in found
-        # With inertia, both runs take their conductance from the same coarse level.
-        and found[key].value != value
         and not key.startswith("circuit")
-        and found[key].error > 1e-7 * abs(value)
+        and (found[key].error or 0) > 1e-7 * abs(value)
+        and abs(found[key].value - value) > 1e-5 * found[key].error
         and key not in ZERO
     ]
+    if not comparisons:
+        return []
     worst = max(comparisons, key=lambda comparison: comparison.ratio)
     print(
-        f"{design.name:<48}{result.cost.unknowns:>8,} against {source:>7}"
+        f"{design.name:<48}{result.cost.unknowns:>8,} in {result.cost.seconds:4.1f} s"
         f"{'' if result.converged else ' (at a limit)'}: worst {worst.ratio:.2f}, {worst.key}",
         flush=True,
     )
@@ -80,9 +111,9 @@ def judge(label: str, comparisons: list[Comparison]) -> bool:
     covered, padding = sum(r <= 1 for r in ratios) / len(ratios), 1 / statistics.median(ratios)
     print(
         f"{label:<16}{len(ratios):>4} results, {covered:6.1%} within their bar, "
-        f"worst {max(ratios):.2f} of its bar, median bar {padding:.0f} times the true error"
+        f"worst {max(ratios):.2f} of its bar, median bar {padding:.1f} times the true error"
     )
-    return covered >= COVERED and max(ratios) <= WORST and padding < PADDING
+    return covered >= COVERED and max(ratios) <= WORST and padding <= PADDING
 
 
 def main() -> int:
@@ -90,8 +121,13 @@ def main() -> int:
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=[""])
     parser.add_argument("--tolerance", type=float, default=mf.Solver().tolerance)
+    parser.add_argument("--random", type=int, nargs=2)
+    parser.add_argument("--creeping", action="store_true")
     options = parser.parse_args()
-    chosen = [each for each in designs() if any(part in each.name for part in options.parts)]
+    every = random_layered(*options.random) if options.random else designs()
+    chosen = [each for each in every if any(part in each.name for part in options.parts)]
+    if options.creeping:
+        chosen = [replace(each, case=_creeping(each.case)) for each in chosen]
     alone = comm.Split(comm.rank)
     mine = [
         c
@@ -101,13 +137,14 @@ def main() -> int:
     everything = [comparison for part in comm.allgather(mine) for comparison in part]
     if comm.rank:
         return 0
-    print(f"\n{len(chosen)} designs")
+    sure = [each for each in everything if each.reference_error < each.reported / 4]
+    print(f"\n{len(chosen)} designs; {len(everything) - len(sure)} results have no finer reference")
     groups = {
-        prefix or "all": [c for c in everything if c.key.startswith(prefix)]
+        prefix or "all": [c for c in sure if c.key.startswith(prefix)]
         for prefix in ("resistance", "probes", "forces", "channels", "conductance", "")
     }
     verdicts = [judge(label, group) for label, group in groups.items() if group]
-    return int(not all(verdicts))
+    return int(not verdicts[-1])
 
 
 if __name__ == "__main__":

@@ -14,8 +14,8 @@ from scipy.sparse.linalg import spsolve
 
 import microfem as mf
 from benchmarks.processes import ROOT, measure
-from microfem.models.circuit import Circuit
-from microfem.physics.ducts import closed_form
+from microfem.circuits.circuit import Circuit
+from microfem.physics.ducts.bores import closed_form
 from microfem.solvers.nodal import Nodal
 
 SIDE = 224
@@ -40,8 +40,8 @@ def grid() -> dict:
 
 
 def timed(work):
-    started = time.perf_counter()
-    return work(), time.perf_counter() - started
+    started = time.process_time()
+    return work(), time.process_time() - started
 
 
 def circuit() -> None:
@@ -59,12 +59,15 @@ def circuit() -> None:
         for _ in range(7)
     ]
     ours, bare = (statistics.median(column) for column in zip(*pairs, strict=True))
+    result = mf.solve(case)
     with tempfile.TemporaryDirectory() as folder:
-        _, writing = timed(lambda: mf.solve(case).save(folder))
+        saves = [timed(lambda: result.save(folder, report=False))[1] for _ in range(5)]
+        _, with_report = timed(lambda: result.save(folder))
     print(
         f"{len(lumped.ends):,} channels: solve {ours:.2f} s, bare SciPy {bare:.2f} s, "
         f"{ours / bare:.1f} times as long. Checking the input takes {reading:.1f} s, "
-        f"and writing the results {writing - ours:.1f} s."
+        f"and writing the results {statistics.median(saves):.1f} s, or {with_report:.1f} s with "
+        "the report."
     )
 
 

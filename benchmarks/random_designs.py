@@ -17,9 +17,9 @@ import numpy as np
 
 import microfem as mf
 from benchmarks.random_shapes import Shapes
-from microfem.case.kinds import KINDS
-from microfem.case.writing import as_toml
-from microfem.output.records import quantities
+from microfem.case.files.writing import as_toml
+from microfem.case.shapes.kinds import KINDS
+from microfem.quantities.records import quantities
 
 FLUIDS = [
     *[{"name": "water"}] * 6,
@@ -30,8 +30,12 @@ FLUIDS = [
 
 
 def design(seed: int, folder: Path) -> Path:
-    """From 5 um to 5 mm wide, at a Reynolds number from 0.001 to 100."""
-    rng, kind = np.random.default_rng(seed), list(KINDS)[seed % len(KINDS)]
+    """From 5 um to 5 mm wide, at a Reynolds number from 0.001 to 100.
+
+    Seeds from 1000 up are plans of several depths.
+    """
+    rng = np.random.default_rng(seed)
+    kind = "stepped" if seed >= 1000 else list(KINDS)[seed % len(KINDS)]
     folder.mkdir(parents=True, exist_ok=True)
     draw = Shapes(rng, float(f"{5 * 1000 ** rng.random():.3g}"), folder)
     shape, fluid = getattr(draw, kind)(), draw.choice(*FLUIDS)
@@ -44,7 +48,8 @@ def design(seed: int, folder: Path) -> Path:
     drives = draw.choice(pump, pump, push), {"pressure": 0}
     boundary = {n: at | drive for (n, at), drive in zip(shape.ports.items(), drives, strict=True)}
     is_plane = shape.keys.get("depth") == "infinite" or "gap" in shape.keys
-    is_solid = "regions" in shape.keys or shape.keys.get("path") == "solid.brep"
+    is_solid = shape.keys.get("path") == "solid.brep"
+    is_solid |= "regions" in shape.keys and fluid["name"] == "blood"
     tables = {
         "geometry": {"kind": kind, "unit": "um", **shape.keys},
         "fluid": fluid,

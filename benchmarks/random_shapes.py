@@ -10,7 +10,7 @@ import gmsh
 import numpy as np
 import shapely
 
-from microfem.geometry.kernel import gmsh_model
+from microfem.geometry.planar.kernel import gmsh_model
 
 
 @dataclass
@@ -101,6 +101,27 @@ class Shapes:
             depth = shape.keys["depth"] * self.choice(0.5, 2)
             shape.keys["regions"] = [{"center": [0, 0], "diameter": 0.5 * self.w, "depth": depth}]
         return shape
+
+    def stepped(self) -> Shape:
+        """An outline with weirs, wells and grooves, which may nest, repeat and cross its walls."""
+        points, pillars, ports = self.chamber()
+        depth, regions = self.size(0.05, 0.8), []
+        for _ in range(self.choice(1, 1, 2)):
+            own = depth * self.choice(self.between(0.04, 0.7), self.between(1.3, 3))
+            region = {"depth": own, "floor": self.choice(0, 0, depth - own)}
+            turn = cmath.exp(1j * self.rng.uniform(0, 7))
+            middle = self.size(0.05, 0.4) * turn
+            if self.rng.random() < 0.4:
+                region |= {"center": _pairs(np.array([middle]))[0], "diameter": self.size(0.2, 0.9)}
+            else:
+                corners = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2
+                corners = corners.real * self.size(0.1, 0.8) + 1j * corners.imag * self.size(1, 9)
+                region["points"] = _pairs(middle + turn * corners)
+            if self.rng.random() < 0.25:
+                region |= {"count": 3, "pitch": _pairs(np.array([self.w * turn]))[0]}
+            regions.append(region)
+        keys = {"kind": "outline", "points": points, "pillars": pillars, "regions": regions}
+        return Shape(keys | {"depth": depth}, 2 * self.w / (1 + self.w / depth), ports, [0, 0])
 
     def revolved(self) -> Shape:
         count = self.count(2, 5)

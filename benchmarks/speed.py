@@ -1,7 +1,7 @@
 """The costs that a user feels, each beside another from the same run.
 
-Usage: ./run python -m benchmarks.speed [plain] [duct] [cold] [quick] [pillars]
-All of them take about five minutes, and 6 GB.
+Usage: ./run python -m benchmarks.speed [plain] [duct] [cold] [quick]
+All of them take about three minutes, and 6 GB.
 """
 
 import json
@@ -15,11 +15,6 @@ S_CELL, DYE_LASER = (ROOT / "studies" / f"{name}.toml" for name in ("s_cell", "d
 MICROFEM = sys.executable, "-m", "microfem"
 FLOW = 0.00914289
 """The S-cell's, scaled. `benchmarks.compare` finds it."""
-PILLARS = """
-geometry = { kind = "pillar_array", depth = "30 um", diameter = "30 um", pitch = "60 um" }
-fluid.name = "water"
-boundary = { inlet.pressure = "10 Pa", outlet.pressure = 0 }
-"""
 
 
 def command(folder: Path, case: Path, **settings: object) -> list[object]:
@@ -72,18 +67,8 @@ def quick(folder: Path) -> None:
     print(f"--help {told(helped)}; a refusal {told(refused)}; bare Python {told(bare)}")
 
 
-def pillars(folder: Path) -> None:
-    (case := folder / "pillars.toml").write_text(PILLARS)
-    few = median_of(3, *command(folder, case, geometry_rows=5, geometry_columns=5))
-    many = measure(*command(folder, case, geometry_rows=10, geometry_columns=25))
-    print(
-        f"25 pillars: {told(few)}; 250: {told(many)}. {many.seconds / few.seconds:.1f} times the "
-        f"time, {many.megabytes / few.megabytes:.1f} times the memory"
-    )
-
-
 if __name__ == "__main__":
-    for part in (plain, duct, cold, quick, pillars):
+    for part in (plain, duct, cold, quick):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(scratch))

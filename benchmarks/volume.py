@@ -13,7 +13,10 @@ from dataclasses import dataclass
 
 import microfem as mf
 from benchmarks.designs import DRAIN, FLUID, duct_resistance
+from microfem.fem.levels import Levels
+from microfem.fem.resolution import Resolution
 from microfem.parallel import world
+from microfem.solvers.linear import LinearSolver
 
 
 @dataclass(frozen=True)
@@ -28,16 +31,11 @@ class Row:
 
 def solve(length: float, halvings: int, degree: int) -> None:
     comm = world()
-    from microfem.mesh.base import base_mesh
-    from microfem.mesh.curved import CurvedMesh
-    from microfem.models.bodies import build_body
-    from microfem.models.drives import Drives
-    from microfem.models.equations import Equations
-    from microfem.models.levels import Level, solid_of
-    from microfem.models.space import Space
-    from microfem.models.system import System
-    from microfem.models.views import View
-    from microfem.physics.ducts import closed_form
+    from microfem.geometry.building import build_body
+    from microfem.physics.ducts.bores import closed_form
+    from microfem.physics.flow.drives import Drives
+    from microfem.physics.flow.equations.navier_stokes import NavierStokes
+    from microfem.physics.flow.equations.stokes import Stokes
     from microfem.solvers.newton import Newton
 
     case = mf.Case(
@@ -46,15 +44,12 @@ def solve(length: float, halvings: int, degree: int) -> None:
         boundary={"inlet": {"pressure": 1}, "outlet": DRAIN},
         solver=mf.Solver(linear="iterative"),
     )
-    body = build_body(case, "volume")
-    drives, solid = Drives.of(case, body, closed_form), solid_of(body, base_mesh(body.chip))
-    cut = solid.whole
-    for _ in range(halvings):
-        cut = cut.halved()
-    level = Level(0, Space(body, CurvedMesh.of(solid, cut, degree), View(), solid))
+    body = build_body(case.device, "volume")
+    drives, levels = Drives.of(case, body, closed_form), Levels(comm, "volume", body, 10**7)
+    level = levels.at(Resolution(0, degree, halvings))
     started = time.perf_counter()
-    system = System(comm, level, drives)
-    newton = Newton(Equations(system, 1e10), lambda _: None)
+    system = Stokes(comm, level, drives)
+    newton = Newton(NavierStokes(system), LinearSolver(1e10, "iterative"), lambda _: None)
     flow = system.flows_out(newton.solve_linear())["outlet"] * drives.scales.flow_rate
     seconds = time.perf_counter() - started
     memory = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)

@@ -6,6 +6,7 @@ services:
   microfem:
     build: ..
     image: microfem
+    platform: linux/amd64
     user: ${MICROFEM_USER:-1000}
     volumes:
       - type: bind

@@ -12,22 +12,25 @@ from microfem.version import __version__
 
 if TYPE_CHECKING:
     from microfem.case.boundary import Boundary
-    from microfem.case.case import Case, Gravity, Probe, Solver, Time
-    from microfem.case.files import File
+    from microfem.case.case import Case, Gravity, Solver, Time
+    from microfem.case.device import Probe
+
+    pass
     from microfem.case.fluid import Fluid
     from microfem.case.heating import Heating
-    from microfem.case.loading import load
-    from microfem.case.networks import Network
-    from microfem.case.patterns import Manifold, Serpentine, Tree
-    from microfem.case.pillars import PillarArray
-    from microfem.case.shapes import Channel, Outline, Region, Revolved, SCell, Stenosis
+    from microfem.case.shapes.drawn import Channel, Outline, Region, Revolved, SCell, Stenosis
+    from microfem.case.shapes.files import File
+    from microfem.case.shapes.networks import Network
+    from microfem.case.shapes.patterns import Manifold, Serpentine, Tree
+    from microfem.case.shapes.pillars import PillarArray
     from microfem.case.target import Target
-    from microfem.metrics.readings import Estimate
     from microfem.output.loading import load_result
     from microfem.output.result import Result
     from microfem.output.study import StudyResult
-    from microfem.study.batch.running import run_study
-    from microfem.study.solving import solve
+    from microfem.quantities.estimates import Estimate
+    from microfem.studies.batch.running import run_study
+    from microfem.studies.loading import load
+    from microfem.studies.solving import solve
 
 __all__ = [
     "Boundary",
@@ -68,22 +71,23 @@ __all__ = [
 # Loaded on first use, so that `microfem --help` starts at once.
 _HOMES = {
     "case.boundary": "Boundary",
-    "case.case": "Case Gravity Probe Solver Time",
-    "case.files": "File",
+    "case.case": "Case Gravity Solver Time",
+    "case.device": "Probe",
+    "case.shapes.files": "File",
     "case.fluid": "Fluid",
     "case.heating": "Heating",
-    "case.loading": "load",
-    "case.networks": "Network",
-    "case.patterns": "Manifold Serpentine Tree",
-    "case.pillars": "PillarArray",
-    "case.shapes": "Channel Outline Region Revolved SCell Stenosis",
+    "studies.loading": "load",
+    "case.shapes.networks": "Network",
+    "case.shapes.patterns": "Manifold Serpentine Tree",
+    "case.shapes.pillars": "PillarArray",
+    "case.shapes.drawn": "Channel Outline Region Revolved SCell Stenosis",
     "case.target": "Target",
-    "metrics.readings": "Estimate",
+    "quantities.estimates": "Estimate",
     "output.loading": "load_result",
     "output.result": "Result",
     "output.study": "StudyResult",
-    "study.batch.running": "run_study",
-    "study.solving": "solve",
+    "studies.batch.running": "run_study",
+    "studies.solving": "solve",
 }
 
 

@@ -5,7 +5,10 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING
+
+from microfem.signals import handlers_kept
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -16,29 +19,43 @@ _RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 
 
 def launcher_rank() -> int | None:
-    """This process's rank as its launcher gave it, without starting MPI; None if run alone."""
+    """Return the rank that a launcher gave this process, or None. This does not start MPI."""
     return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), None)
 
 
 def world() -> Comm:
-    """All ranks. Starts MPI, which must happen before DOLFINx is imported."""
+    """Start MPI, which must happen before DOLFINx is imported, and return all its ranks."""
     size = os.environ.get("PMI_SIZE")
     if launcher_rank() is None or (size and size == os.environ.get("MPI_LOCALNRANKS")):
         # UCX aborts on hosts that show an unusable RDMA device, and one host needs none.
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
-    from mpi4py import MPI
+    # UCX would take a hang-up as a request for its debugging log.
+    os.environ.setdefault("UCX_DEBUG_SIGNO", "0")
+    with handlers_kept():
+        from mpi4py import MPI
 
     return MPI.COMM_WORLD
 
 
+def start_petsc() -> None:
+    """Start PETSc before anything imports it, since it would report every signal as a crash."""
+    world()
+    with handlers_kept():
+        import_module("petsc4py.PETSc")
+
+
 def alone_environment() -> dict[str, str]:
-    """For a child process that starts an MPI of its own, unknown to this one's launcher."""
+    """Return the environment for a child that starts its own MPI, unknown to our launcher."""
     launchers = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_")
-    return {name: value for name, value in os.environ.items() if not name.startswith(launchers)}
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(launchers) or name.startswith(("SLURM_MEM_", "SLURM_CPUS_ON_"))
+    }
 
 
 def die_with_parent() -> None:
-    """So that `kill -9` of a run leaves no child at work. Only Linux can do this."""
+    """Have this process killed with its parent, even by `kill -9`. Only Linux can do this."""
     if sys.platform == "linux":
         set_parent_death_signal = 1
         ctypes.CDLL(None).prctl(set_parent_death_signal, int(signal.SIGKILL))

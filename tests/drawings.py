@@ -7,7 +7,7 @@ import gdstk
 import pytest
 
 import microfem as mf
-from microfem.models.bodies import build_body
+from microfem.geometry.building import build_body
 from tests.commands import write
 
 BAR = [(0, 0), (1000, 0), (1000, 100), (0, 100)]
@@ -60,7 +60,7 @@ def file_case(path="a.dxf", ports=ENDS, settings=None, **geometry):
 
 
 def body(*arguments, **geometry):
-    return build_body(file_case(*arguments, **geometry), "layered")
+    return build_body(file_case(*arguments, **geometry).device, "layered")
 
 
 def area(*arguments, **geometry):

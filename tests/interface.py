@@ -6,14 +6,14 @@ import typing
 import microfem as mf
 from microfem.case.case import MODELS
 from microfem.case.fluid import FLUIDS
-from microfem.case.kinds import KINDS
-from microfem.case.scatter import _Given, _Options
-from microfem.case.sections import MATERIALS, SECTIONS
-from microfem.case.sweeps import _Range
-from microfem.case.table import Table, keys_of
-from microfem.case.units import LAB_UNITS
+from microfem.case.schema.table import Table, keys_of
+from microfem.case.shapes.kinds import KINDS
+from microfem.case.shapes.sections import MATERIALS, SECTIONS
+from microfem.case.studies.scatter import _Given, _Options
+from microfem.case.studies.sweeps import _Range
 from microfem.case.waveforms import Sinusoid, Tabulated
 from microfem.cli.main import _parser
+from microfem.units.si import LAB_UNITS
 
 METHODS = {
     mf.Result: ("save", "dataset", "figure", "figures", "html", "to_dict"),

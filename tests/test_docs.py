@@ -13,14 +13,14 @@ from pathlib import Path
 import pytest
 
 import microfem as mf
-from microfem.case.loading import Source
-from microfem.case.scatter import read_scatter
-from microfem.case.sweeps import read_sweep, without_label
+from microfem.case.files.loading import CaseFile
+from microfem.case.studies.scatter import read_scatter
+from microfem.case.studies.sweeps import read_sweep, without_label
 from tests.commands import DUCT, ROOT, S_CELL, python, take_turn, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ELSEWHERE = ("docker ", "sbatch ", "sudo ", "conda ", "pip ", "./run pytest", "microfem run trap")
-"""These install software or need a service. The last follows edits, which test_inspect makes."""
+ELSEWHERE = ("docker ", "sbatch ", "sudo ", "conda ", "pip ", "./run pytest")
+"""These install software or need a service."""
 
 
 def blocks(page, language):
@@ -85,7 +85,7 @@ def test_each_piece_of_a_case_fits_into_one(page):
         studies = {name: piece.pop(name) for name in ("sweep", "scatter") if name in piece}
         for name, table in {**piece, "geometry": shape}.items():
             tables[name] = tables.get(name, {}) | table
-        source = Source(tables, studies, Path(), [])
+        source = CaseFile(tables, studies, Path(), [])
         points = read_sweep(source).points if "sweep" in studies else [{}]
         assert all(isinstance(source.case(without_label(point)), mf.Case) for point in points)
         assert "scatter" not in studies or read_scatter(source).inputs

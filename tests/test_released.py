@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import microfem as mf
-from microfem.output.records import quantities
+from microfem.quantities.records import quantities
 from tests import interface
 from tests.commands import microfem, saved, table
 

@@ -58,6 +58,6 @@ def solve(problem: Problem, tolerance: float, is_layered: float = 0) -> tuple[fl
 if __name__ == "__main__":
     # As for the peers, imports are part of the whole process but not of the solve.
     world()
-    for module in ("study.solving", "study.field_solve", "study.refinement"):
+    for module in ("studies.solving", "driver.meshed.adaptive", "driver.meshed.steady"):
         import_module(f"microfem.{module}")
     run(solve)

@@ -4,11 +4,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainSerializer, model_validator
 
-from microfem.case import units
-from microfem.case.ducts import Duct
-from microfem.case.quantities import AngularVelocity, Place, Point, Size, SizeOrZero, Speed
-from microfem.case.table import KeyedError, Name, Table, one_of
-from microfem.case.waveforms import Drive, drive_of
+from microfem.case.schema.table import KeyedError, Name, Table, one_of
+from microfem.case.schema.values import (
+    AngularVelocity,
+    Place,
+    Point,
+    Size,
+    SizeOrZero,
+    Speed,
+    StandardGas,
+)
+from microfem.case.shapes.ducts import Duct
+from microfem.case.waveforms import Drive, converted, drive_of, values_of
+from microfem.units import si
 
 WALL, PILLARS, FLOOR, LID = "wall", "pillars", "floor", "lid"
 DRIVES = ("pressure", "flow_rate", "mean_velocity")
@@ -18,36 +26,30 @@ _PLAIN = PlainSerializer(lambda d: d.model_dump(exclude_none=True) if callable(d
 
 
 class Boundary(Table):
-    """One condition. Flow is positive into the device, and pressure is static.
+    """The condition on one boundary. Flow is positive into the device, and pressure is static.
 
     A drive is a quantity, or a table that makes it a `Sinusoid` or `Tabulated` in time.
     """
 
-    pressure: Annotated[Any, units.PRESSURE, drive_of(units.PRESSURE), _PLAIN] = None
-    flow_rate: Annotated[Any, units.FLOW_RATE, drive_of(units.FLOW_RATE), _PLAIN] = None
-    mean_velocity: Annotated[Any, units.SPEED, drive_of(units.SPEED), _PLAIN] = None
-    profile: (
-        Annotated[
-            Literal["developed", "uniform", "parabolic"],
-            one_of("developed", "uniform", "parabolic"),
-        ]
-        | None
-    ) = None
+    pressure: Annotated[Any, si.PRESSURE, drive_of(si.PRESSURE), _PLAIN] = None
+    flow_rate: Annotated[Any, si.FLOW_RATE, drive_of(si.FLOW_RATE), _PLAIN] = None
+    mean_velocity: Annotated[Any, si.SPEED, drive_of(si.SPEED), _PLAIN] = None
+    profile: Annotated[str, one_of("developed", "uniform", "parabolic")] | None = None
     wall_velocity: tuple[Speed, Speed, Speed] | None = None
     angular_velocity: AngularVelocity | None = None
-    """About x in a round duct, and about z in a plan; by the right-hand rule."""
+    """The rate of turn about x in a round duct, or about z in a plan, by the right-hand rule."""
     center: Point | None = None
-    """What a floor or a lid turns about."""
+    """The point that a floor or a lid turns about."""
     slip_length: SizeOrZero | None = None
     symmetry: Literal[True] | None = None
     at: Place | None = None
-    """Gives this name to the side nearest that point."""
+    """A point near the side that takes this boundary's name."""
     diameter: Size | None = None
-    """Makes the port the rim of a hole punched at `at`, or at its node."""
+    """The diameter of a hole punched at `at`, or at the port's node. Its rim is the port."""
     group: Name | None = None
     """The number or name of a mesh's physical group, where that is not this boundary's name."""
     tubing: Duct | None = None
-    """Between the drive and the port."""
+    """The tube between the drive and the port."""
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
@@ -79,6 +81,20 @@ class Boundary(Table):
     def drive(self) -> Drive | None:
         return next((d for key in DRIVES if (d := getattr(self, key)) is not None), None)
 
+    def was_given_as(self, kind: type[float]) -> bool:
+        """Tell whether any value of its drive was given in this kind of unit."""
+        return self.drive is not None and any(isinstance(v, kind) for v in values_of(self.drive))
+
+    def with_gas(self, expansion: float) -> Self:
+        """Convert a flow of standard gas to that of a fluid with so many times its volume."""
+        if not self.was_given_as(StandardGas):
+            return self
+
+        def expanded(flow: float) -> float:
+            return StandardGas.of(flow.standard, expansion) if type(flow) is StandardGas else flow
+
+        return self.replace(flow_rate=converted(self.flow_rate, expanded))
+
     @property
     def is_port(self) -> bool:
         return self.drive is not None
@@ -98,7 +114,7 @@ class Boundary(Table):
 
     @property
     def spot(self) -> complex:
-        """`at`, in the plan."""
+        """The point `at` in the plan, as x + iy."""
         assert self.at
         return complex(*self.at[:2])
 

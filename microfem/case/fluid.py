@@ -7,7 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
-from microfem.case.quantities import (
+from microfem.case.rheology import BLOOD, Carreau, PowerLaw, Thinning
+from microfem.case.schema.table import KeyedError, Table, one_of
+from microfem.case.schema.values import (
+    ATMOSPHERE,
     Conductivity,
     Density,
     Fraction,
@@ -15,10 +18,7 @@ from microfem.case.quantities import (
     Temperature,
     Viscosity,
 )
-from microfem.case.rheology import BLOOD, Carreau, PowerLaw, Thinning
-from microfem.case.table import KeyedError, Table, one_of
 
-ATMOSPHERE = 101325.0
 FREEZING = 273.15
 ROOM_TEMPERATURE = 293.15
 THERMAL = ("conductivity", "heat_capacity")
@@ -28,7 +28,7 @@ _AIR_MOLAR_MASS = 28.96546e-3  # CIPM-2007
 @dataclass(frozen=True)
 class Properties:
     viscosity: float
-    """Of a shear-thinning fluid, at the highest shear."""
+    """The dynamic viscosity. For a shear-thinning fluid, it is that at the highest shear."""
     density: float
     thinning: Thinning | None = None
 
@@ -37,7 +37,7 @@ class Properties:
 
 
 def _water(kelvin: float, _: float) -> Properties:
-    """IAPWS-95 density and IAPWS 2008 viscosity."""
+    """Compute water's density by IAPWS-95 and its viscosity by IAPWS 2008."""
     from chemicals.iapws import iapws95_rho
     from chemicals.viscosity import mu_IAPWS
 
@@ -47,7 +47,7 @@ def _water(kelvin: float, _: float) -> Properties:
 
 
 def _air(kelvin: float, _: float) -> Properties:
-    """Dry air: Lemmon et al. (2000) density, Lemmon and Jacobsen (2004) viscosity."""
+    """Compute dry air's density (Lemmon et al. 2000) and viscosity (Lemmon and Jacobsen 2004)."""
     from chemicals.air import lemmon2000_rho
     from chemicals.viscosity import mu_air_lemmon
 
@@ -56,7 +56,7 @@ def _air(kelvin: float, _: float) -> Properties:
 
 
 def _water_thermal(kelvin: float) -> dict[str, float]:
-    """IAPWS-95 and IAPWS 2011."""
+    """Compute water's heat capacity by IAPWS-95 and its conductivity by IAPWS 2011."""
     from chemicals.iapws import iapws95_properties
     from chemicals.thermal_conductivity import k_IAPWS
 
@@ -65,7 +65,7 @@ def _water_thermal(kelvin: float) -> dict[str, float]:
 
 
 def _air_thermal(kelvin: float) -> dict[str, float]:
-    """The heat capacity is the ideal gas's, which is within 1 % at one atmosphere."""
+    """Compute air's conductivity, and its heat capacity as an ideal gas (within 1 % at 1 atm)."""
     from chemicals import air
     from chemicals.thermal_conductivity import k_air_lemmon
 
@@ -76,7 +76,7 @@ def _air_thermal(kelvin: float) -> dict[str, float]:
 
 
 def _ethanol(kelvin: float, _: float) -> Properties:
-    """Viscosity from Perry's Handbook (8th edition), density from the VDI Heat Atlas."""
+    """Compute ethanol's viscosity (Perry's Handbook, 8th edition) and density (VDI Heat Atlas)."""
     from chemicals import dippr, viscosity, volume
 
     mu = viscosity.mu_data_Perrys_8E_2_313.loc["64-17-5"]
@@ -88,7 +88,7 @@ def _ethanol(kelvin: float, _: float) -> Properties:
 
 
 def _glycerol_water(kelvin: float, glycerol: float) -> Properties:
-    """Viscosity after Cheng (2008), density after Volk and Kaehler (2018); by mass fraction."""
+    """Compute viscosity (Cheng 2008) and density (Volk and Kaehler 2018) at a mass fraction."""
     celsius, water, rest = kelvin - FREEZING, _water(kelvin, 0), 1 - glycerol
     pure_viscosity = 12.1 * math.exp((celsius - 1233) * celsius / (9900 + 70 * celsius))
     a = 0.705 - 0.0017 * celsius
@@ -102,6 +102,22 @@ def _glycerol_water(kelvin: float, glycerol: float) -> Properties:
     )
 
 
+def _water_vapour(kelvin: float, glycerol: float) -> float:
+    """Compute water's vapour pressure by IAPWS-97, and lower it for glycerol by Raoult's law."""
+    from chemicals.iapws import Psat_IAPWS
+
+    water, other = (1 - glycerol) / 18.015, glycerol / 92.094
+    return float(Psat_IAPWS(min(max(kelvin, FREEZING), 647))) * water / (water + other)
+
+
+def _ethanol_vapour(kelvin: float, _: float) -> float:
+    """Compute ethanol's vapour pressure (Perry's Handbook, 8th edition)."""
+    from chemicals import dippr, vapor_pressure
+
+    row = vapor_pressure.Psat_data_Perrys2_8.loc["64-17-5"]
+    return float(dippr.EQ101(min(kelvin, row.Tmax), row.C1, row.C2, row.C3, row.C4, row.C5))
+
+
 @dataclass(frozen=True)
 class _Substance:
     properties: Callable[[float, float], Properties]
@@ -109,6 +125,8 @@ class _Substance:
     is_gas: bool = False
     usual_temperature: float = ROOM_TEMPERATURE
     thermal: Callable[[float], dict[str, float]] = lambda _: {}
+    vapour: Callable[[float, float], float] = _water_vapour
+    bulk_modulus: float = 2.2e9
 
 
 _BY_PROPERTIES = "For another fluid, give viscosity and density without a name."
@@ -116,7 +134,7 @@ _MIXTURE = "glycerol-water"
 _SUBSTANCES = {
     "water": _Substance(_water, (0, 100), thermal=_water_thermal),
     "air": _Substance(_air, (-100, 700), is_gas=True, thermal=_air_thermal),
-    "ethanol": _Substance(_ethanol, (-50, 78)),
+    "ethanol": _Substance(_ethanol, (-50, 78), vapour=_ethanol_vapour, bulk_modulus=0.9e9),
     _MIXTURE: _Substance(_glycerol_water, (0, 100)),
     "blood": _Substance(
         lambda *_: Properties(BLOOD.limit, 1060.0, BLOOD), (35, 39), usual_temperature=310.15
@@ -131,7 +149,7 @@ class Fluid(Table):
     name: Annotated[str, one_of(*FLUIDS, otherwise=_BY_PROPERTIES)] | None = None
     temperature: Temperature | None = None
     mass_fraction: Fraction | None = None
-    """Of glycerol, in glycerol-water."""
+    """The share of glycerol by mass, in glycerol-water."""
     viscosity: Viscosity | None = None
     density: Density | None = None
     power_law: PowerLaw | None = None
@@ -176,7 +194,7 @@ class Fluid(Table):
 
     @property
     def properties(self) -> Properties:
-        """Viscosity in Pa s and density in kg/m^3."""
+        """The fluid's viscosity in Pa s and its density in kg/m^3."""
         density = self.density or self._named().density
         if law := self.power_law or self.carreau:
             return Properties(law.thinning.limit, density, law.thinning)
@@ -189,7 +207,7 @@ class Fluid(Table):
         return self.temperature or ROOM_TEMPERATURE
 
     def thermal(self, key: str) -> float:
-        """One of THERMAL, in SI units."""
+        """Return the property `key`, which is one of THERMAL, in SI units."""
         if given := getattr(self, key):
             return float(given)
         known = _SUBSTANCES[self.name].thermal(self.kelvin) if self.name else {}
@@ -201,6 +219,17 @@ class Fluid(Table):
             )
         return known[key]
 
+    def vapour_pressure(self, kelvin: float) -> float | None:
+        """Return the vapour pressure in Pa at any temperature, if it is a named liquid."""
+        if not self.name or self.is_gas:
+            return None
+        return _SUBSTANCES[self.name].vapour(kelvin, self.mass_fraction or 0)
+
+    @property
+    def bulk_modulus(self) -> float:
+        """A liquid's rough stiffness in Pa. One without a name is taken for an oil."""
+        return _SUBSTANCES[self.name].bulk_modulus if self.name else 1.5e9
+
     def _named(self) -> Properties:
         assert self.name
         assert self.temperature
@@ -208,5 +237,5 @@ class Fluid(Table):
 
     @property
     def is_gas(self) -> bool:
-        """By name, or else by a density that no liquid has."""
+        """Whether it is a gas, judged by its name, or else by a density that no liquid has."""
         return _SUBSTANCES[self.name].is_gas if self.name else self.properties.density < 50

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator, ValidationInfo
 
-from microfem.case import units
-from microfem.case.quantities import Temperature, read
-from microfem.case.table import Table
+from microfem.case.schema.table import Table
+from microfem.case.schema.values import Temperature, read
+from microfem.units import si
 
 ADIABATIC = "adiabatic"
 
@@ -15,7 +15,7 @@ def _thermal_condition(given: Any, info: ValidationInfo) -> float | str:
     if str(given).strip().lower() in (ADIABATIC, "insulated"):
         return ADIABATIC
     try:
-        kelvin = read(given, units.TEMPERATURE, info.context)
+        kelvin = read(given, si.TEMPERATURE, info.context)
     except ValueError as error:
         raise ValueError(f'{error} Or write "{ADIABATIC}".') from None
     if kelvin <= 0:
@@ -24,11 +24,11 @@ def _thermal_condition(given: Any, info: ValidationInfo) -> float | str:
 
 
 class Heating(Table):
-    """Asks how much friction warms the fluid. The flow is that of the unwarmed fluid."""
+    """A request for the temperature rise by friction. The flow is that of the unheated fluid."""
 
     wall_temperature: Temperature | None = None
-    """By default, the fluid's."""
-    walls: dict[str, Annotated[Any, PlainValidator(_thermal_condition), units.TEMPERATURE]] = Field(
+    """The temperature of the wall: by default, the fluid's."""
+    walls: dict[str, Annotated[Any, PlainValidator(_thermal_condition), si.TEMPERATURE]] = Field(
         default_factory=dict
     )
     """The parts of the wall that have another temperature, or are adiabatic."""

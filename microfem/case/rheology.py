@@ -5,15 +5,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from microfem.case.quantities import Consistency, Duration, Number, Viscosity, ViscosityOrZero
-from microfem.case.table import KeyedError, Table
+from microfem.case.schema.table import KeyedError, Table
+from microfem.case.schema.values import Consistency, Duration, Number, Viscosity, ViscosityOrZero
 
 _Index = Annotated[Number, Field(ge=0.15, le=2)]
 
 
 @dataclass(frozen=True)
 class Thinning:
-    """viscosity = limit + excess (plateau + (time rate)^2)^((index - 1)/2).
+    """The law viscosity = limit + excess (plateau + (time rate)^2)^((index - 1)/2).
 
     Its numbers and the rate may be floats, arrays or UFL expressions.
     """
@@ -21,7 +21,7 @@ class Thinning:
     limit: Any
     excess: Any
     plateau: Any
-    """One for a Carreau fluid, and zero for a power law."""
+    """The term that levels the law at low shear: one for a Carreau fluid, zero for a power law."""
     time: Any
     index: Any
 
@@ -36,7 +36,7 @@ BLOOD = Thinning(limit=0.00345, excess=0.056 - 0.00345, plateau=1.0, time=3.313,
 
 
 class PowerLaw(Table):
-    """viscosity = consistency rate^(index - 1)."""
+    """A power-law fluid, with viscosity = consistency rate^(index - 1)."""
 
     consistency: Consistency
     index: _Index
@@ -47,7 +47,7 @@ class PowerLaw(Table):
 
 
 class Carreau(Table):
-    """The viscosity falls from `zero_shear` to `infinite_shear`, from a rate of 1/`time` on."""
+    """A fluid that thins from `zero_shear` to `infinite_shear`, from a rate of 1/`time` on."""
 
     zero_shear: Viscosity
     infinite_shear: ViscosityOrZero = 0.0

@@ -5,14 +5,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import PlainSerializer, PrivateAttr, ValidationInfo, model_validator
 
-from microfem.case.quantities import FileRules
-from microfem.case.table import KeyedError, Table
+from microfem.case.schema.table import KeyedError, Table
+from microfem.case.schema.values import FileRules
 
 _Given = Annotated[Any, PlainSerializer(lambda v: float(v) if isinstance(v, Real) else str(v))]
 
 
 class Target(Table):
-    """Find the value of the key `vary` at which `result` is `equals`: a quantity, or a result."""
+    """A search for the value of the key `vary` at which `result` `equals` a quantity or result."""
 
     vary: str
     between: tuple[_Given, _Given]
@@ -29,5 +29,11 @@ class Target(Table):
 
     @property
     def rules(self) -> FileRules | None:
-        """For its bare numbers, whose dimensions are known only from `vary` and `result`."""
+        """The rules for its bare numbers, whose dimensions follow only from `vary` and `result`."""
         return self._rules
+
+    @property
+    def result_keys(self) -> dict[str, str]:
+        """The results that it names, by its own key. A word in `equals` is a result."""
+        is_key = isinstance(self.equals, str) and self.equals[:1].isalpha()
+        return {"result": self.result, **({"equals": self.equals} if is_key else {})}

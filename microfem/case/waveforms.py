@@ -2,21 +2,29 @@
 
 import bisect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
-from microfem.case import units
-from microfem.case.quantities import Angle, Duration, FileRules, Frequency, locate, read, read_drive
-from microfem.case.spreadsheet import Column, read_columns
-from microfem.case.table import KeyedError, Table, suggest
+from microfem.case.schema.table import KeyedError, Table, suggest
+from microfem.case.schema.values import (
+    Angle,
+    Duration,
+    FileRules,
+    Frequency,
+    locate,
+    read,
+    read_drive,
+)
+from microfem.case.text.spreadsheet import Column, read_columns
+from microfem.units import si
 
 
 class Sinusoid(Table):
-    """mean + amplitude sin(2 pi frequency t + phase)."""
+    """The drive mean + amplitude sin(2 pi frequency t + phase)."""
 
     mean: Any = 0.0
     amplitude: Any
@@ -45,9 +53,9 @@ class Sinusoid(Table):
 
 
 class Tabulated(Table):
-    """Straight between its points. Beyond them it holds its value, unless it repeats."""
+    """A drive that is linear between its points. Beyond them it holds its value, or repeats."""
 
-    times: Annotated[tuple[float, ...], units.TIME]
+    times: Annotated[tuple[float, ...], si.TIME]
     values: tuple[Any, ...]
     repeat: bool = False
 
@@ -82,13 +90,25 @@ def value_at(drive: Drive, time: float) -> float:
     return drive(time) if callable(drive) else drive
 
 
+def values_of(drive: Drive) -> tuple[float, ...]:
+    return drive.values if callable(drive) else (drive,)
+
+
+def converted(drive: Drive, convert: Callable[[float], float]) -> Drive:
+    """Copy a drive, with each of its values converted."""
+    values = tuple(map(convert, values_of(drive)))
+    if isinstance(drive, Sinusoid):
+        return drive.replace(mean=values[0], amplitude=values[1])
+    return drive.replace(values=values) if callable(drive) else values[0]
+
+
 def extremes(drive: Drive) -> tuple[float, float]:
     if isinstance(drive, Sinusoid):
         return drive.mean - abs(drive.amplitude), drive.mean + abs(drive.amplitude)
-    return (min(drive.values), max(drive.values)) if callable(drive) else (drive, drive)
+    return min(values_of(drive)), max(values_of(drive))
 
 
-def drive_of(dimension: units.Dimension) -> PlainValidator:
+def drive_of(dimension: si.Dimension) -> PlainValidator:
     def validate(given: Any, info: ValidationInfo) -> Drive | None:
         if given is None or isinstance(given, Sinusoid | Tabulated):
             return given
@@ -110,19 +130,22 @@ def drive_of(dimension: units.Dimension) -> PlainValidator:
     return PlainValidator(validate)
 
 
-def _converted(key: str, given: Any, dimension: units.Dimension, rules: FileRules | None) -> Any:
+def _converted(key: str, given: Any, dimension: si.Dimension, rules: FileRules | None) -> Any:
+    if key == "amplitude" and dimension == si.PRESSURE:
+        # It is a difference, so it cannot be absolute.
+        read(given, dimension, rules)
     if key in ("mean", "amplitude"):
         return read_drive(given, dimension, rules)
     if isinstance(given, str) or not hasattr(given, "__iter__"):
         raise ValueError("must be a list in square brackets.")
     if key == "times":
-        return [read(time, units.TIME, rules) for time in given]
+        return [read(time, si.TIME, rules) for time in given]
     return [read_drive(value, dimension, rules) for value in given]
 
 
-def _from_file(path: Path, wanted: Any, dimension: units.Dimension) -> dict[str, Any]:
+def _from_file(path: Path, wanted: Any, dimension: si.Dimension) -> dict[str, Any]:
     columns = read_columns(path)
-    times = next((column for column in columns if _holds(column, units.TIME)), columns[0])
+    times = next((column for column in columns if _holds(column, si.TIME)), columns[0])
     others = [column for column in columns if column is not times]
     named = [c for c in others if str(wanted or "").lower() in c.header.lower()]
     fitting = [column for column in named if _holds(column, dimension)]
@@ -130,16 +153,16 @@ def _from_file(path: Path, wanted: Any, dimension: units.Dimension) -> dict[str,
         choices = suggest(wanted, (column.header for column in others))
         raise KeyedError("column", f"must name one column of {path}. {choices}")
     values = (fitting or named)[-1]
-    return {"times": _cells(path, times, units.TIME), "values": _cells(path, values, dimension)}
+    return {"times": _cells(path, times, si.TIME), "values": _cells(path, values, dimension)}
 
 
-def _cell(text: str, dimension: units.Dimension) -> float:
-    reader = read if dimension == units.TIME else read_drive
+def _cell(text: str, dimension: si.Dimension) -> float:
+    reader = read if dimension == si.TIME else read_drive
     return reader(text, dimension, FileRules(None))
 
 
-def _holds(column: Column, dimension: units.Dimension) -> bool:
-    text = next((t for _, t in column.cells if t and units.as_bare_number(t) is None), "")
+def _holds(column: Column, dimension: si.Dimension) -> bool:
+    text = next((t for _, t in column.cells if t and si.as_bare_number(t) is None), "")
     try:
         _cell(text, dimension)
     except ValueError:
@@ -147,7 +170,7 @@ def _holds(column: Column, dimension: units.Dimension) -> bool:
     return True
 
 
-def _cells(path: Path, column: Column, dimension: units.Dimension) -> list[float]:
+def _cells(path: Path, column: Column, dimension: si.Dimension) -> list[float]:
     values = []
     for line, text in column.cells:
         try:

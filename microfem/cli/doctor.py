@@ -9,7 +9,7 @@ import sysconfig
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from microfem.cli.main import DONE, FAILED
+from microfem.cli.status import DONE, FAILED
 
 _APT = "On Debian or Ubuntu: sudo apt-get install"
 _GMSH_LIBRARIES = "libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1"
@@ -17,7 +17,7 @@ _REINSTALL = "Install microfem again, in an environment of its own."
 _START_MPI = "from microfem.parallel import world; comm = world()"
 _SOLVE = """
 import microfem as m
-from microfem.physics.ducts import rectangle_resistance
+from microfem.physics.ducts.bores import rectangle_resistance
 found = m.solve(m.Case(
     geometry=m.Channel(length=1e-3, width=2e-4, depth=2e-5),
     fluid=m.Fluid(name="water", viscosity=1),
@@ -47,9 +47,8 @@ def _python(code: str, launcher: Sequence[str] = ()) -> str:
     except subprocess.TimeoutExpired:
         raise _ProblemError("no answer in five minutes") from None
     if done.returncode:
-        raise _ProblemError(
-            (done.stderr.strip() or f"exit status {done.returncode}").splitlines()[-1]
-        )
+        reason = done.stderr.strip() or f"exit status {done.returncode}"
+        raise _ProblemError(reason.splitlines()[-1])
     return done.stdout.strip()
 
 
@@ -68,11 +67,10 @@ def _headers() -> str:
 
 
 def _mpirun() -> str:
-    launcher = shutil.which("mpirun")
     beside = Path(sys.executable).with_name("mpirun")
-    if not launcher and not beside.exists():
+    launcher = shutil.which("mpirun") or (beside.exists() and str(beside))
+    if not launcher:
         raise _ProblemError("mpirun is not on PATH")
-    launcher = launcher or str(beside)
     count = f"{_START_MPI}; size = comm.allreduce(1); comm.rank or print(size)"
     if _python(count, [launcher, "-n", "2"]) != "2":
         raise _ProblemError(f"{launcher} belongs to another MPI, and starts ranks that do not meet")

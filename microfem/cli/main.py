@@ -10,15 +10,18 @@ import sys
 import time
 import traceback
 from collections.abc import Sequence
-from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
+from typing import TextIO
 
-from microfem.errors import InputError, MicrofemError
+from microfem.cli.status import BAD_INPUT, FAILED, INTERRUPTED
+from microfem.cli.stopping import stopped_by_signals
+from microfem.driver.memory import check_caps
+from microfem.errors import MEMORY_ADVICE, InputError, MicrofemError
 from microfem.parallel import launcher_rank, world
 from microfem.version import __version__
 
-DONE, FAILED, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 1, 2, 3, 130
 FLUID_OPTIONS = {
     "temperature": "25C",
     "mass_fraction": "60%%",
@@ -111,12 +114,16 @@ def _add_scale_options(scale: argparse.ArgumentParser) -> None:
 
 def _add_inspect_options(inspect: argparse.ArgumentParser) -> None:
     add = inspect.add_argument
-    add("drawing", type=Path, nargs="+", metavar="DRAWING", help="or a solid, or a mesh")
+    add("drawing", type=Path, nargs="*", metavar="DRAWING", help="or a solid, or a mesh")
+    purpose = "as in 20um, or flow=20um wells=80um; the starter then runs as it is"
+    add("--depth", nargs="+", action="extend", default=[], metavar="[LAYER=]DEPTH", help=purpose)
     add("--out", type=Path, default=Path(), metavar="DIR", help="for the picture and the case")
     add("--device", type=int, default=1, metavar="N", help="the one to start a case for")
     add("--unit", help="of the file's coordinates, whatever it says")
     for name, purpose in (("--layers", "that are fluid"), ("--subtract", "to cut out of it")):
         add(name, nargs="+", action="extend", default=[], metavar="LAYER", help=purpose)
+    for name, purpose in (("--inlet", "the ports to pump into"), ("--outlet", "those left open")):
+        add(name, type=int, nargs="+", action="extend", default=[], metavar="N", help=purpose)
     add("--cell", metavar="NAME", help="of a GDSII or OASIS file")
     add("--strokes", action="store_true", help="take an SVG's lines for channels")
 
@@ -124,8 +131,6 @@ def _add_inspect_options(inspect: argparse.ArgumentParser) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     # Ranks are the parallelism. Threads in each would only compete for the same cores.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    # PETSc would report a plain `kill` or a closed pipe as a crash.
-    os.environ["PETSC_OPTIONS"] = f"-no_signal_handler {os.environ.get('PETSC_OPTIONS', '')}"
     # Pydantic would search every installed package for plug-ins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # The imports make half a million objects that last, which the collector would keep rereading,
@@ -146,7 +151,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _guarded(arguments: argparse.Namespace) -> int:
     try:
-        status: int = import_module(f"microfem.cli.{arguments.command}").command(arguments)
+        if arguments.command in ("run", "verify"):
+            check_caps()
+        with stopped_by_signals():
+            status: int = import_module(f"microfem.cli.{arguments.command}").command(arguments)
     except KeyboardInterrupt as stop:
         message = f"Interrupted. {str(stop) or 'Earlier results are unchanged.'}"
         return _fail(message, INTERRUPTED, verbose=False)
@@ -158,27 +166,32 @@ def _guarded(arguments: argparse.Namespace) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
         return 128 + signal.SIGPIPE
     except MemoryError:
-        message = "Out of memory. Set solver.memory_limit to what this machine can spare."
-        return _fail(message, FAILED, verbose=arguments.verbose)
+        return _fail(f"Out of memory. {MEMORY_ADVICE}", FAILED, verbose=arguments.verbose)
     except Exception as error:
-        message = (
-            f"{type(error).__name__}: {error}\nRun microfem doctor, or add --verbose for details."
+        remedy = "Run microfem doctor, or add --verbose for details."
+        return _fail(
+            f"{type(error).__name__}: {error}\n{remedy}", FAILED, verbose=arguments.verbose
         )
-        return _fail(message, FAILED, verbose=arguments.verbose)
     return status
 
 
 def _fail(message: str, status: int, *, verbose: bool) -> int:
     text = f"{traceback.format_exc() if verbose else ''}Error: {message}"
     if launcher_rank() is not None and not _all_ranks_failed():
-        print(f"{text} (on rank {world().rank})", file=sys.__stderr__, flush=True)
+        _tell(f"{text} (on rank {world().rank})", sys.__stderr__)
         world().Abort(status)
-    print(text, file=sys.stderr, flush=True)
+    _tell(text, sys.stderr)
     return status
 
 
+def _tell(text: str, stream: TextIO | None) -> None:
+    # After a hang-up there is no terminal to write to.
+    with suppress(OSError):
+        print(text, file=stream, flush=True)
+
+
 def _all_ranks_failed(patience: float = 10) -> bool:
-    """A failure on one rank alone would leave the others waiting for ever."""
+    """Tell whether every rank has failed. One alone would leave the others waiting for ever."""
     comm, deadline = world(), time.monotonic() + patience
     others = [rank for rank in range(comm.size) if rank != comm.rank]
     tag = 32767

@@ -3,9 +3,9 @@
 import argparse
 from importlib.resources import files
 
-from microfem.case.kinds import KINDS
-from microfem.case.table import choose
-from microfem.cli.main import DONE
+from microfem.case.schema.table import choose
+from microfem.case.shapes.kinds import KINDS
+from microfem.cli.status import DONE
 from microfem.errors import InputError
 
 

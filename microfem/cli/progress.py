@@ -4,11 +4,13 @@ import shutil
 import time
 from typing import Self, TextIO
 
+from microfem.cli.stopping import check_not_stopped
+
 _LOG_INTERVAL = 5.0
 
 
-class Progress:
-    """One line that is rewritten on a terminal; in a log, a line now and then after `delay`."""
+class ProgressLine:
+    """A status line that is rewritten on a terminal, or logged now and then after `delay`."""
 
     def __init__(self, stream: TextIO, delay: float) -> None:
         self._stream, self._delay, self._started = stream, delay, time.monotonic()
@@ -22,6 +24,7 @@ class Progress:
             self._write("\r\x1b[K")
 
     def show(self, status: str) -> None:
+        check_not_stopped()
         elapsed, stage = time.monotonic() - self._started, status.split(",", maxsplit=1)[0]
         line = f"[{elapsed:3.0f} s] {status}"
         if self._stream.isatty():

@@ -9,15 +9,16 @@ from typing import Any
 from pydantic import ValidationError
 
 from microfem.case.case import Case
+from microfem.case.files.loading import CaseFile, parse_setting
+from microfem.case.files.writing import as_toml
 from microfem.case.fluid import Fluid
-from microfem.case.loading import Source, parse_setting
-from microfem.case.table import explain
-from microfem.case.writing import as_toml
-from microfem.cli.main import DONE, FLUID_OPTIONS
+from microfem.case.schema.table import first_fault
+from microfem.cli.main import FLUID_OPTIONS
+from microfem.cli.status import DONE
 from microfem.errors import InputError
-from microfem.output.folder import write_together
+from microfem.output.files.folder import write_together
 from microfem.parallel import on_root, world
-from microfem.study.scaling import similar_case
+from microfem.studies.scaling import similar_case
 
 
 def command(arguments: argparse.Namespace) -> int:
@@ -28,14 +29,14 @@ def command(arguments: argparse.Namespace) -> int:
 def _scale(arguments: argparse.Namespace) -> None:
     if not 1e-9 <= arguments.factor <= 1e9:
         raise InputError("--factor: must be a positive number, such as 10 for a larger model.")
-    source = Source.read(arguments.case, dict(map(parse_setting, arguments.set)))
+    source = CaseFile.read(arguments.case, dict(map(parse_setting, arguments.set)))
     for name in source.studies:
         raise InputError(f"{arguments.case}: has a [{name}] table. Scale one of its cases.")
     case, out = source.case(), arguments.out
     tables, notes = similar_case(case, arguments.factor, _fluid(case, arguments))
     _relocate(tables["geometry"], out and out.parent)
     try:
-        Source(tables, {}, out.parent if out else Path(), []).case()
+        CaseFile(tables, {}, out.parent if out else Path(), []).case()
     except InputError as error:
         raise InputError(f"--factor: the similar case is out of range. {error}") from None
     text = "".join(f"# {note}\n" for note in notes) + f"\n{as_toml(tables)}"
@@ -44,7 +45,8 @@ def _scale(arguments: argparse.Namespace) -> None:
     else:
         sys.stdout.buffer.write(text.encode())
     print(
-        "\n".join([*notes, *[f"Wrote {out}"] * bool(out)]), file=sys.stdout if out else sys.stderr
+        "\n".join([*notes, *([f"Wrote {out}"] if out else [])]),
+        file=sys.stdout if out else sys.stderr,
     )
 
 
@@ -64,12 +66,13 @@ def _fluid(case: Case, arguments: argparse.Namespace) -> Fluid:
         named = {"name": arguments.fluid} if arguments.fluid else {}
         return Fluid.model_validate(own | named | given)
     except ValidationError as error:
-        key, _, fault = str(explain(error)).partition(": ")
-        raise InputError(f"--{key.replace('name', 'fluid').replace('_', '-')}: {fault}") from None
+        key, fault = first_fault(error)
+        flag = "fluid" if key in (None, "name") else str(key).replace("_", "-")
+        raise InputError(f"--{flag}: {fault}") from None
 
 
 def _relocate(geometry: dict[str, Any], folder: Path | None) -> None:
-    """Paths are from the new file's folder, or absolute where that is unknown."""
+    """Make paths relative to the new file's folder, or absolute where that is unknown."""
 
     def moved(path: str) -> str:
         whole = Path(path).resolve()

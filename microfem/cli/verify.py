@@ -3,9 +3,9 @@
 import argparse
 from collections.abc import Iterator
 
-from microfem.cli.main import DONE, FAILED
+from microfem.cli.status import DONE, FAILED
 from microfem.errors import InputError, SolveError
-from microfem.study.solving import solve
+from microfem.studies.solving import solve
 from microfem.verification import benchmarks, circuits, developed
 from microfem.verification.checks import Check, Comparison
 
@@ -24,9 +24,8 @@ def command(arguments: argparse.Namespace) -> int:
     failures = 0
     for check in chosen:
         for cells, passed in _rows(check):
-            print(
-                f"| {check.name} | {' | '.join(cells)} | {'ok' if passed else 'OUT'} |", flush=True
-            )
+            verdict = "ok" if passed else "OUT"
+            print(f"| {check.name} | {' | '.join(cells)} | {verdict} |", flush=True)
             failures += not passed
     print(f"\n{len(chosen)} cases; {failures or 'no'} results out of their limits.")
     return FAILED if failures else DONE

@@ -4,10 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from microfem.cli.main import DONE
+from microfem.cli.status import DONE
 from microfem.errors import InputError
 from microfem.output import viewing
-from microfem.output.folder import POINTS, write_together
+from microfem.output.files.folder import POINTS, write_together
 from microfem.output.loading import load_result
 from microfem.output.result import Result
 from microfem.parallel import launcher_rank
@@ -43,5 +43,5 @@ def command(arguments: argparse.Namespace) -> int:
         print("This is a flat picture. For one in 3D, install libosmesa6.", file=sys.stderr)
         picture = result.figure(next(iter(names), None))._repr_png_()
     write_together(path.parent, {path.name: lambda file: file.write(picture)})
-    print(f"{'There is no display. ' * (arguments.screenshot is None)}Wrote {path}")
+    print(f"Wrote {path}" if arguments.screenshot else f"There is no display. Wrote {path}")
     return DONE

@@ -1,23 +1,24 @@
-"""The fluid of a case in SI units, with the drawing from which a model meshes it."""
+"""The fluid of a device in SI units, with the drawing from which a model meshes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from microfem.arrays import Floats
+from microfem.diagnostics import Diagnostic
 from microfem.geometry.chip import AXIS, SPAN, Chip
-from microfem.geometry.drawings.sheet import Repair
 from microfem.geometry.openings import Opening
-from microfem.geometry.sketch import Stations
+from microfem.geometry.sketch import Repair, Stations
 
 type Drawing = Literal["plan", "section", "meridian", "solid"]
 
 
 @dataclass(frozen=True)
 class Body:
-    """A plane flow is one metre deep."""
+    """The fluid domain with its named boundaries. A plane flow is one metre deep."""
 
     drawing: Drawing
     chip: Chip
@@ -25,14 +26,14 @@ class Body:
     """The boundaries that the drawing is swept from and to."""
     openings: dict[str, Opening]
     volume: float
-    """As drawn, before holes are punched."""
+    """The fluid's volume as drawn, before holes are punched."""
     plan_area: float | None
     size: tuple[float, float, float]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     stations: Stations | None = None
-    """Of a network."""
+    """The places at which to measure a network."""
     repairs: Sequence[Repair] = ()
-    """Of a drawing."""
+    """The repairs that were made to an imported drawing."""
 
     @property
     def length(self) -> float:
@@ -44,7 +45,7 @@ class Body:
         a, b = self.chip.frame.origin.real, self.chip.frame.origin.imag
         return np.array([0, a, b] if self.drawing == "section" else [a, b, self.chip.floor])
 
-    @property
+    @cached_property
     def boundaries(self) -> tuple[str, ...]:
         plan = self.chip.plan
         drawn = [plan.names[tag] for tag in np.unique(plan.tags)]
@@ -52,15 +53,17 @@ class Body:
 
     @property
     def walls(self) -> tuple[str, ...]:
-        """With any planes of symmetry."""
+        """The boundaries that are not ports, including any planes of symmetry."""
         return tuple(name for name in self.boundaries if name not in self.openings)
 
-    @property
+    @cached_property
     def singular(self) -> set[str]:
         """The boundaries that meet at a jump in velocity, where the stress has no finite sum."""
         plan = self.chip.plan
-        tags = np.unique(np.column_stack([plan.tags, plan.tags[plan.following]]), axis=0)
-        pairs = [(plan.names[a], plan.names[b]) for a, b in tags]
+        met = np.unique(plan.tags * len(plan.names) + plan.tags[plan.following])
+        pairs = [
+            (plan.names[a], plan.names[b]) for a, b in np.transpose(np.divmod(met, len(plan.names)))
+        ]
         pairs += [(cap, name) for cap in self.caps for name, _ in pairs]
         if self.chip.regions:
             pairs += [(cap, "wall") for cap in self.caps]

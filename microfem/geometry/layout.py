@@ -1,111 +1,95 @@
 """A chip, drawn as its plan in x and y."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
 from microfem.arrays import as_xy
 from microfem.case.boundary import FLOOR, LID, PILLARS, WALL
-from microfem.case.case import Case, Probe
-from microfem.case.display import lab_text, length_text
-from microfem.case.files import File
-from microfem.case.shapes import Outline
+from microfem.case.device import Device, Probe
+from microfem.diagnostics import Diagnostic
 from microfem.errors import InputError
 from microfem.geometry.body import Body
 from microfem.geometry.chip import Box, Chip
-from microfem.geometry.discs import Discs, subtract, survey
-from microfem.geometry.frame import Frame
-from microfem.geometry.graph import Graph
-from microfem.geometry.names import ENDS, check_names, check_node_names, closed_outlets, drawn_names
-from microfem.geometry.networks import network_sketch
-from microfem.geometry.openings import Opening, Parabolas
-from microfem.geometry.outlines import outline_of
-from microfem.geometry.pieces import check_references
-from microfem.geometry.plan import Plan
+from microfem.geometry.depths.dams import check_joined
+from microfem.geometry.depths.division import divide_by_regions
+from microfem.geometry.depths.masks import Masks
+from microfem.geometry.names import ENDS, check_names, closed_outlets, drawn_names
+from microfem.geometry.plan_openings import plan_opening
+from microfem.geometry.planar.discs import Discs, classify, subtract
+from microfem.geometry.planar.frame import Frame
+from microfem.geometry.planar.plan import Plan
 from microfem.geometry.ports import open_sides, punch_holes
-from microfem.geometry.regions import divide_by_regions
 from microfem.geometry.sketch import Sketch
+from microfem.units.display import lab_text, length_text
 
 DEPTH_RATIOS = (1e-5, 1e3)
 """The range of depth over typical width."""
 
 
-def plan_body(case: Case, sketch: Sketch | None = None) -> Body:
-    sketch, caps = sketch or _sketch(case), () if case.is_plane else (FLOOR, LID)
-    if not case.network:
-        pillars = [PILLARS] * bool(getattr(case.geometry, "pillars", ()))
+def plan_body(device: Device, sketch: Sketch) -> Body:
+    caps = () if device.is_plane else (FLOOR, LID)
+    if not device.network:
+        pillars = [PILLARS] if device.geometry.discs else []
         ends = [*ENDS, *drawn_names(sketch.plan)] if sketch.unit else ENDS
         known = [*drawn_names(sketch.plan), *caps, *pillars]
-        check_names(case, known, can_place=True, ends={*ends} - {WALL})
+        check_names(device, known, can_place=True, ends={*ends} - {WALL})
     frame = Frame.around(sketch.plan, sketch.unit)
-    outline, depth = frame.scale(sketch.plan), _scaled_depth(case, sketch.depth, frame)
+    outline, depth = frame.scale(sketch.plan), _scaled_depth(device, sketch.depth, frame)
     nodes = sketch.stations.nodes if sketch.stations else {}
     extent = frame.length * outline.extent
     try:
-        drawn, warnings = open_sides(outline, case, frame)
+        drawn, warnings = open_sides(outline, device, frame)
     except InputError as error:
         size = f"{length_text(extent.real)} x {length_text(extent.imag)}"
         width = lab_text(frame.length, "m", 2)
         read = f" As read from the file, the fluid is {size}, and typically {width} wide."
-        raise InputError(f"{error}{read * bool(sketch.unit)}") from None
-    if discs := getattr(case.geometry, "pillars", ()):
+        raise InputError(f"{error}{read if sketch.unit else ''}") from None
+    if discs := device.geometry.discs:
         drawn = _with_pillars(drawn, discs, frame)
-    plan, pockets = punch_holes(drawn, case, frame, nodes), list[str]()
+    plan, pockets = punch_holes(drawn, device, frame, nodes), list[Diagnostic]()
     if not nodes:
-        plan, pockets = _reached_by_ports(plan, tuple(case.ports), frame)
+        plan, pockets = _reached_by_ports(plan, tuple(device.ports), frame)
     volume, regions = drawn.area * (depth if caps else 1 / frame.length), None
-    if (given := getattr(case.geometry, "regions", ())) or sketch.deeper:
-        divided, regions = divide_by_regions(drawn, sketch.deeper, given, depth, frame)
-        volume = regions.volume(divided)
-        plan, regions = divide_by_regions(plan, sketch.deeper, given, depth, frame)
-    probes = {name: _box(name, p, plan, frame) for name, p in case.probe.items() if p.center}
+    if (given := device.geometry.depth_regions) or sketch.deeper:
+        masks, is_as_drawn = Masks.of(sketch, given, frame), plan is drawn
+        plan, regions, snapped = divide_by_regions(plan, masks, frame)
+        check_joined(plan, regions)
+        divided, whole = (
+            (plan, regions) if is_as_drawn else divide_by_regions(drawn, masks, frame)[:2]
+        )
+        volume, warnings = whole.volume(divided), [*warnings, *snapped]
+    probes = {name: _box(name, p, plan, frame) for name, p in device.probe.items() if p.center}
+    template = (
+        "Probe '{name}' reaches outside the outline. Its results are for the part in the fluid."
+    )
     overhangs = [
-        f"Probe '{name}' reaches outside the outline. Its results are for the part in the fluid."
+        Diagnostic("probe_overhang", template, name=name)
         for name, box in probes.items()
-        if box.polygon.difference(outline.region).area > 1e-3 * box.polygon.area
+        if box.polygon.difference(outline.outer.region).area > 1e-3 * box.polygon.area
     ]
-    chip = Chip(case, frame, plan, depth, probes, regions, floor=sketch.floor)
+    chip = Chip(device, frame, plan, depth, probes, regions, floor=sketch.floor)
     height = float(np.ptp(regions.spans)) if regions else depth
+    warnings = [*sketch.warnings, *warnings, *closed_outlets(device), *pockets, *overhangs]
+    if caps:
+        warnings += _out_of_proportion(device, sketch, depth, frame.length)
     return Body(
         "plan",
         chip,
         caps,
-        {name: _opening(chip, name) for name in case.ports},
+        {name: plan_opening(chip, name) for name in device.ports},
         volume * frame.length**3,
         drawn.area * frame.length**2,
         (extent.real, extent.imag, frame.length * height),
-        (
-            *sketch.warnings,
-            *warnings,
-            *closed_outlets(case),
-            *pockets,
-            *overhangs,
-            *(_out_of_proportion(case, depth, frame) if caps else ()),
-        ),
+        tuple(warnings),
         sketch.stations,
         sketch.repairs,
     )
 
 
-def _sketch(case: Case) -> Sketch:
-    shape, caps = case.geometry, () if case.is_plane else (FLOOR, LID)
-    if network := case.network:
-        check_node_names(case, network.nodes)
-        ports = [name for name in case.ports if name not in (WALL, FLOOR, LID, PILLARS)]
-        check_names(case, [WALL, *caps, *case.ports], can_place=False, ends=ports)
-        graph = Graph(network, case.ports)
-        check_references(case, graph)
-        return network_sketch(case, graph)
-    if isinstance(shape, File):
-        from microfem.geometry.drawings.importing import drawing_sketch
-
-        return drawing_sketch(case)
-    return Sketch(outline_of(shape), getattr(shape, "depth", None) or math.inf)
-
-
-def _scaled_depth(case: Case, depth: float, frame: Frame) -> float:
-    if not case.is_plane and not DEPTH_RATIOS[0] <= depth / frame.length <= DEPTH_RATIOS[1]:
+def _scaled_depth(device: Device, depth: float, frame: Frame) -> float:
+    if not device.is_plane and not DEPTH_RATIOS[0] <= depth / frame.length <= DEPTH_RATIOS[1]:
         raise InputError(
             f"geometry.depth: {length_text(depth)} is out of all proportion to a plan about "
             f"{length_text(frame.length)} wide. Check the units of both."
@@ -113,53 +97,33 @@ def _scaled_depth(case: Case, depth: float, frame: Frame) -> float:
     return depth / frame.length
 
 
-def _opening(chip: Chip, name: str) -> Opening:
-    plan, length, edges = chip.plan, chip.frame.length, chip.plan.named(name)
-    side, after = plan.select(edges), plan.following
-    spans = chip.regions.beside(side) if chip.regions else np.array([[0, chip.depth]])
-    if (spans != spans[0]).any():
-        raise InputError(f"boundary.{name}: crosses a change of depth. Move it, or the region.")
-    floor, lid = (-0.5, 0.5) if chip.case.is_plane else (length * spans[0]).tolist()
-    width, depth = length * chip.port_width(name), lid - floor
-    solid = ~plan.named(*filter(chip.is_mirror, plan.names)) & ~edges
-    side_walls = int((edges & solid[after]).sum() + (solid & edges[after]).sum())
-    caps = 0 if chip.case.is_plane else sum(not chip.is_mirror(cap) for cap in (FLOOR, LID))
-    wetted = caps * width + side_walls * depth
-    middles = (side.points(0) + 4 * side.points(0.5) + side.points(1)) / 6
-    centre = chip.frame.outward(complex(np.average(middles, weights=side.lengths)))
-    centroid = np.array([centre.real, centre.imag, chip.floor + (floor + lid) / 2])
-    area, across = width * depth, complex(side.chords.sum()) / chip.port_width(name)
-    diameter = 4 * area / wetted if wetted else width
-    if abs(across) < 1 - 1e-6:
-        return Opening(area, diameter, centroid, sides=(width, depth))
-    ends = plan.tags[~edges & edges[after]][0], plan.tags[after[edges & ~edges[after]]][0]
-    start, end = (chip.is_mirror(plan.names[tag]) for tag in ends)
-    level = (True, True) if chip.case.is_plane else (chip.is_mirror(FLOOR), chip.is_mirror(LID))
-    halves = np.array([[across.real * width, across.imag * width, 0], [0, 0, depth]]) / 2
-    bubble = Parabolas.on_rectangle(centroid, halves, [(start, end), level])
-    inward = np.array([-across.imag, across.real, 0])
-    return Opening(area, diameter, centroid, inward, bubble, (width, depth))
-
-
-def _out_of_proportion(case: Case, depth: float, frame: Frame) -> list[str]:
-    deep = length_text(depth * frame.length)
-    warnings = [
-        f"Hole '{name}' is narrower than the chip is deep ({deep}). Check its unit: the results "
-        "leave out the resistance of the hole itself."
-        for name, port in case.boundaries.items()
-        if port.diameter and port.diameter < depth * frame.length
-    ]
-    if depth > 30 and isinstance(case.geometry, Outline | File):
-        warnings.append(
-            f"The depth, {deep}, is {depth:.0f} times the plan's typical width. Check its unit."
+def _out_of_proportion(
+    device: Device, sketch: Sketch, ratio: float, width: float
+) -> Iterator[Diagnostic]:
+    """Warn of a hole or a typical `width` that is small for a depth `ratio` times that width."""
+    depth = ratio * width
+    for name, port in device.boundaries.items():
+        if port.diameter and port.diameter < depth:
+            template = (
+                "Hole '{name}' is narrower than the chip is deep ({depth:in m}). Check its unit: "
+                "the results leave out the resistance of the hole itself."
+            )
+            yield Diagnostic("narrow_hole", template, name=name, depth=depth)
+    if ratio > 30 and sketch.is_freeform:
+        template = (
+            "The depth, {depth:in m}, is {ratio:.0f} times the plan's typical width. Check its "
+            "unit."
         )
-    return warnings
+        yield Diagnostic("deep_plan", template, depth=depth, ratio=ratio)
 
 
 def _with_pillars(outline: Plan, pillars: Sequence[Sequence[float]], frame: Frame) -> Plan:
-    rows, first = np.unique(np.array(pillars), axis=0, return_index=True)
+    rows = np.fromiter(chain.from_iterable(pillars), float).reshape(-1, 3)
+    first = np.lexsort(rows.T[::-1])
+    first = first[np.append(True, np.diff(rows[first], axis=0).any(axis=1))]
+    rows = rows[first]
     discs = Discs(frame.inward(rows[:, 0] + 1j * rows[:, 1]), rows[:, 2] / frame.length)
-    _, crosses, inside = survey(outline, discs)
+    _, crosses, inside = classify(outline, discs)
     for i in np.flatnonzero(~(crosses | inside)):
         raise InputError(
             f"geometry.pillars[{first[i]}]: the pillar at {frame.place(discs.centres[i])} lies "
@@ -175,8 +139,10 @@ def _with_pillars(outline: Plan, pillars: Sequence[Sequence[float]], frame: Fram
     return plan
 
 
-def _reached_by_ports(plan: Plan, ports: tuple[str, ...], frame: Frame) -> tuple[Plan, list[str]]:
-    """The plan without its sealed pockets. Raises InputError unless the fluid joins all ports."""
+def _reached_by_ports(
+    plan: Plan, ports: tuple[str, ...], frame: Frame
+) -> tuple[Plan, list[Diagnostic]]:
+    """Drop the plan's sealed pockets. Raises InputError unless the fluid joins all ports."""
     if not ports:
         if len(plan.faces()) > 1:
             raise InputError(
@@ -197,10 +163,12 @@ def _reached_by_ports(plan: Plan, ports: tuple[str, ...], frame: Frame) -> tuple
     sealed = [face for face, names in zip(faces, served, strict=True) if not names]
     if not sealed:
         return plan, []
-    warning = (
-        f"Fluid that no port reaches is left out of the flow: {len(sealed)} sealed pocket(s), "
-        f"the first at {frame.place(plan.starts[sealed[0][0]])}."
+    template = (
+        "Fluid that no port reaches is left out of the flow: {count} sealed pocket(s), the first "
+        "at {place}."
     )
+    place = frame.place(plan.starts[sealed[0][0]])
+    warning = Diagnostic("sealed_pockets", template, count=len(sealed), place=place)
     return plan.select(~np.isin(np.arange(len(plan.edges)), np.concatenate(sealed))), [warning]
 
 
@@ -211,7 +179,7 @@ def _box(name: str, probe: Probe, plan: Plan, frame: Frame) -> Box:
     if min(half.real, half.imag) < 1e-7:
         raise InputError(f"probe.{name}.size: is too small for this chip. Check its unit.")
     box = Box(centre - half, centre + half)
-    wetted = box.polygon.intersection(plan.region)
+    wetted = box.polygon.intersection(plan.region_near(box.polygon))
     if wetted.area < 1e-6 * min(box.polygon.area, plan.area) or not plan.contains(
         complex(*wetted.representative_point().coords[0])
     ):

@@ -1,14 +1,15 @@
-"""Checking a case's boundaries against those that its geometry has."""
+"""Checking the boundaries that a device names against those that its shape has."""
 
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from microfem.case.boundary import FLOOR, LID, WALL
-from microfem.case.case import Case
-from microfem.case.table import suggest
+from microfem.case.device import Device
+from microfem.case.schema.table import suggest
+from microfem.diagnostics import Diagnostic
 from microfem.errors import InputError
-from microfem.geometry.plan import Plan
+from microfem.geometry.planar.plan import Plan
 
 ENDS = ("inlet", "outlet")
 
@@ -18,38 +19,42 @@ def drawn_names(plan: Plan) -> list[str]:
     return [name for name in names if name.isprintable()]
 
 
-def check_node_names(case: Case, nodes: Collection[str], *, stores: bool = False) -> None:
-    """One port will do where the network `stores` fluid."""
+def check_node_names(device: Device, nodes: Collection[str], *, stores: bool = False) -> None:
+    """Check the boundaries against a network's nodes. One port will do if it `stores` fluid."""
     walls = (WALL, FLOOR, LID)
-    for name, boundary in case.boundaries.items():
+    for name, boundary in device.boundaries.items():
         if name not in nodes and (boundary.is_port or name not in walls):
-            choices = suggest(name, [*["outlets"] * hasattr(case.geometry, "outlets"), *nodes])
+            choices = suggest(name, ["outlets", *nodes] if device.geometry.outlets else nodes)
             raise InputError(f"boundary.{name}: there is no node '{name}'. {choices}")
         if name not in walls and not boundary.is_port:
             raise InputError(f"boundary.{name}: is a node, so give it a pressure or a flow rate.")
-    if len(case.ports) < 2 - stores and not case.is_stirred:
+    if len(device.ports) < (1 if stores else 2) and not device.is_stirred:
         raise InputError(
             "boundary: a flow needs at least two ports. Name another node there, for instance an "
             'outlet with pressure = "0 Pa".'
         )
 
 
-def closed_outlets(case: Case) -> list[str]:
-    closed = [name for name in getattr(case.geometry, "outlets", ()) if name not in case.ports]
-    warning = (
-        f"{len(closed)} of the outlets are not in [boundary], so they are closed: "
-        f"{', '.join(closed[:3])}{' and others' * (len(closed) > 3)}. [boundary.outlets] opens "
-        "them all."
+def abridged(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (" and others" if len(names) > most else "")
+
+
+def closed_outlets(device: Device) -> list[Diagnostic]:
+    if not (closed := [name for name in device.geometry.outlets if name not in device.ports]):
+        return []
+    template = (
+        "{count} of the outlets are not in [boundary], so they are closed: {names}. "
+        "[boundary.outlets] opens them all."
     )
-    return [warning] * bool(closed)
+    return [Diagnostic("closed_outlets", template, count=len(closed), names=abridged(closed, 3))]
 
 
 def check_names(
-    case: Case, known: Sequence[str], *, can_place: bool, ends: Collection[str] = ENDS
+    device: Device, known: Sequence[str], *, can_place: bool, ends: Collection[str] = ENDS
 ) -> None:
-    """`known` are the geometry's own boundaries, of which the `ends` may be ports."""
+    """Check the boundaries against the shape's `known` ones, of which the `ends` may be ports."""
     given, known = known, list(dict.fromkeys([*known, WALL]))
-    for name, boundary in case.boundaries.items():
+    for name, boundary in device.boundaries.items():
         if name in known and name not in ends and (boundary.is_port or boundary.at):
             raise InputError(
                 f"boundary.{name}: is the name of a wall, which takes no drive and no place. "
@@ -61,40 +66,39 @@ def check_names(
                 f"boundary.{name}: this geometry has no boundary '{name}'. "
                 f"{suggest(name, known)}{place}"
             )
-    walls = [name for name in known if name not in case.ports and name not in ENDS]
+    walls = [name for name in known if name not in device.ports and name not in ENDS]
     if len(walls) > 1 and WALL not in given:
         walls.remove(WALL)
-    if all(case.condition(name).symmetry for name in (*walls, *case.walls)):
+    if all(device.condition(name).symmetry for name in (*walls, *device.walls)):
         raise InputError(
             "boundary.wall.symmetry: with no wall left, nothing would hold the fluid back. "
             "Give symmetry only to the planes of it."
         )
-    if len(case.ports) < 2 and not case.is_stirred:
-        missing = next(
-            (f".{name}" for name in ENDS if name in known and name not in case.ports), ""
-        )
+    if len(device.ports) < 2 and not device.is_stirred:
+        closed = [name for name in ENDS if name in known and name not in device.ports]
+        missing = f".{closed[0]}" if closed else ""
         raise InputError(
             f"boundary{missing}: a flow needs at least two ports, or a moving wall. Add one, for "
             'instance an outlet with pressure = "0 Pa".'
         )
 
 
-def check_duct_names(case: Case, plan: Plan) -> None:
-    """For the shapes that have no plan, and so just the two ports."""
-    for name, boundary in case.boundaries.items():
+def check_duct_names(device: Device, plan: Plan) -> None:
+    """Check the boundaries and probes of a shape that has no plan, and so just two ports."""
+    for name, boundary in device.boundaries.items():
         if boundary.at:
             raise InputError(
                 f"boundary.{name}.at: places a boundary in a plan, and this shape has none. "
                 "Use its own inlet, outlet and walls."
             )
-    check_names(case, [*ENDS, *drawn_names(plan)], can_place=False)
+    check_names(device, [*ENDS, *drawn_names(plan)], can_place=False)
     for name in ENDS:
-        if name not in case.ports:
+        if name not in device.ports:
             raise InputError(
                 f"boundary.{name}: needs a drive in this shape. For no net flow, give it "
                 "flow_rate = 0."
             )
-    for name, probe in case.probe.items():
+    for name, probe in device.probe.items():
         if probe.center:
             raise InputError(
                 f"probe.{name}: is a region of a plan, and this shape has none. Use a point "

@@ -22,9 +22,10 @@ class Parabolas:
     def on_rectangle(
         cls, centre: Floats, halves: Floats, mirrors: Sequence[tuple[bool, bool]]
     ) -> "Parabolas":
-        """`halves` run from the centre to two sides. A parabola peaks on a plane of symmetry.
+        """Make the product of parabolas on a rectangle. Each peaks on any plane of symmetry.
 
-        `mirrors` says, for each of those, whether its opposite side and its own are such planes.
+        `halves` run from the centre to two sides. `mirrors` says, for each of those, whether its
+        opposite side and its own are such planes.
         """
         axes = []
         for half, (low, high) in zip(halves, mirrors, strict=True):
@@ -41,33 +42,31 @@ class Parabolas:
 class WallDistance:
     rim: shapely.Geometry
     axes: Floats = field(default_factory=lambda: np.eye(3)[1:])
-    """Of the rim's plane."""
+    """The two directions that span the rim's plane."""
 
     def __call__(self, points: Floats) -> Floats:
         return np.asarray(shapely.distance(self.rim, shapely.points(points @ self.axes.T)))
 
 
+type Bubble = Parabolas | WallDistance
+
+
 @dataclass(frozen=True)
 class Opening:
-    """A plane flow is one metre deep."""
+    """The cross-section of a port. A plane flow is one metre deep."""
 
     area: float
     hydraulic_diameter: float
     centroid: Floats
     inward: Floats | None = None
-    """None unless the port is flat."""
-    bubble: Parabolas | WallDistance | None = None
+    """The unit normal into the fluid, or None unless the port is flat."""
+    bubble: Bubble | None = None
     """A function that vanishes at the edge of a flat port."""
     sides: tuple[float, float] | None = None
-    """Width and depth, in a plan."""
+    """The width and the depth of a port in a plan."""
 
     @classmethod
     def across_x(
-        cls,
-        area: float,
-        wetted: float,
-        centroid: Floats,
-        sign: int,
-        bubble: Parabolas | WallDistance,
+        cls, area: float, wetted: float, centroid: Floats, sign: int, bubble: Bubble
     ) -> "Opening":
         return cls(area, 4 * area / wetted, centroid, np.array([sign, 0.0, 0.0]), bubble)

@@ -1,5 +1,6 @@
 """The coarse, curved triangulation from which every level of a chip's mesh is cut."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,16 +8,17 @@ import numpy as np
 import shapely
 
 from microfem.arrays import Floats, Ints, Mask, Points, as_xy
-from microfem.case.case import MOST_UNKNOWNS
 from microfem.errors import SolveError
 from microfem.geometry.chip import Chip
-from microfem.geometry.plan import Plan, along_arc
+from microfem.geometry.planar.plan import Plan, along_arc
 from microfem.mesh.runs import cut_runs
 from microfem.mesh.sizing import cut_facets, cut_seams, is_crowded
-from microfem.mesh.spacing import Spacing
+from microfem.mesh.spacing import CROWDED, USUAL, Spacing
 from microfem.mesh.triangles import SIDES
 from microfem.mesh.triangulation import in_runs, triangulate
 from microfem.simplices.keys import find
+
+_MOST_ATTEMPTS = 12
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class BaseMesh:
 
     chip: Chip
     boundary: Plan
-    """The facets. Its vertices are those of the whole mesh."""
+    """The boundary facets, as a plan whose vertices are those of the whole mesh."""
     seams: Plan
     cells: Ints
     narrow_width: float
@@ -43,22 +45,62 @@ class BaseMesh:
     def curvatures(self) -> Floats:
         return self.boundary.sweeps / self.boundary.lengths
 
+    @property
+    def facets(self) -> Ints:
+        """The edges of the boundary, and then those of the seams."""
+        return np.concatenate([self.boundary.edges, self.seams.edges])
+
+    @property
+    def facet_count(self) -> int:
+        return len(self.boundary.edges) + len(self.seams.edges)
+
+    @property
+    def is_stepped(self) -> bool:
+        return bool(self.chip.regions)
+
+    @cached_property
+    def spans(self) -> Floats:
+        """The floor and the lid of each cell of a plan."""
+        if not self.chip.regions:
+            return np.array([[0, self.chip.depth]] * len(self.cells))
+        centres = self.points(np.arange(len(self.cells)), np.full((len(self.cells), 1, 3), 1 / 3))
+        return self.chip.regions.span(centres[:, 0, 0] + 1j * centres[:, 0, 1])
+
+    @cached_property
+    def facet_depths(self) -> Floats:
+        """The depth beside each facet of the boundary."""
+        sides = find(self.cells[:, SIDES].reshape(-1, 2), self.boundary.edges)
+        return np.asarray(np.ptp(self.spans[sides // 3], axis=1))
+
+    @cached_property
+    def beside_seams(self) -> Floats:
+        """The spans on the two sides of each seam, indexed by seam, side and end."""
+        seams = find(self.facets, self.cells[:, SIDES]).ravel() - len(self.boundary.edges)
+        order = np.argsort(seams, kind="stable")[(seams < 0).sum() :]
+        return np.asarray(self.spans[order // 3]).reshape(-1, 2, 2)
+
+    @cached_property
+    def openings(self) -> Floats:
+        """The height of the way over each seam, or of its lower side where there is no way."""
+        floors, lids = np.moveaxis(self.beside_seams, 2, 0)
+        shared = lids.min(axis=1) - floors.max(axis=1)
+        return np.asarray(np.where(shared > 0, shared, (lids - floors).min(axis=1)))
+
     @cached_property
     def jumps(self) -> Mask:
-        """For each pair of tags, whether their conditions jump where they meet."""
+        """Whether the conditions of each pair of tags jump where they meet."""
         return np.array([[self.chip.jumps(a, b) for b in self.names] for a in self.names])
 
     @cached_property
     def sweeps(self) -> Floats:
-        """Of each side of each cell."""
-        edges = np.concatenate([self.boundary.edges, self.seams.edges])
-        sweeps = np.concatenate([self.boundary.sweeps, self.seams.sweeps])
+        """The angle by which each side of each cell turns, in radians."""
+        edges, sweeps = self.facets, np.concatenate([self.boundary.sweeps, self.seams.sweeps])
         found = find(edges, self.cells[:, SIDES])
         signs = np.where(edges[found, 0] == self.cells[:, SIDES[:, 0]], 1, -1)
         return np.where(found < 0, 0, signs * sweeps[found])
 
     def points(self, cells: Ints, weights: Floats) -> Floats:
-        """The points with barycentric `weights` (cell, point, 3), by a smooth blend of the arcs."""
+        """Map barycentric `weights` (cell, point, 3) to points, by a smooth blend of the arcs."""
         corners = self.boundary.vertices[self.cells[cells]]
         points: Points = np.einsum("cpk,ck->cp", weights, corners)
         for side, (a, b) in enumerate(SIDES):
@@ -70,57 +112,77 @@ class BaseMesh:
         return np.asarray(as_xy(points) * [self.chip.stretch, 1])
 
     def pinched_facets(self) -> Ints:
-        """Arcs that bulge into their cell far enough to nearly fold it."""
+        """Find the arcs that bulge into their cell far enough to nearly fold it."""
         corners = self.boundary.vertices[self.cells]
-        ahead, behind = (
-            np.roll(corners, -1, axis=1) - corners,
-            np.roll(corners, 1, axis=1) - corners,
-        )
+        ahead, behind = (np.roll(corners, shift, axis=1) - corners for shift in (-1, 1))
         angles = np.angle(behind / ahead)
         room = np.minimum(angles[:, SIDES[:, 0]], angles[:, SIDES[:, 1]])
         pinched = -self.sweeps / 2 > self.spacing.pinch * room
-        return find(self.boundary.edges, self.cells[:, SIDES][pinched])
+        return find(self.facets, self.cells[:, SIDES][pinched])
 
 
-def base_mesh(chip: Chip, most_unknowns: int = MOST_UNKNOWNS) -> BaseMesh:
-    seams, crowded = cut_seams(chip), is_crowded(chip)
+def base_mesh(
+    chip: Chip, most_unknowns: float = math.inf, spacing: Spacing | None = None
+) -> BaseMesh:
+    """Mesh it with this spacing, or else with one that suits the plan."""
+    crowded = is_crowded(chip) and not chip.device.network
+    spacing = spacing or (CROWDED if crowded else None)
+    seams = cut_seams(chip, spacing or USUAL)
     plan = replace(chip.plan, vertices=seams.vertices)
-    plan, runs, spacing = cut_runs(
-        plan,
-        chip.closed(plan),
-        seams if len(seams.edges) else None,
-        [*chip.probes.values()],
-        crowded=crowded,
-    )
-    facets = cut_facets(chip, plan, in_runs(plan, runs), spacing, most_unknowns)
-    boundary, posts = facets.plan, np.zeros(0, dtype=complex)
+    probes = [*chip.probes.values()]
+    plan, runs, spacing = cut_runs(plan, chip.closed(plan), seams, probes, spacing)
+    facets = cut_facets(chip, plan, seams, in_runs(plan, runs), spacing, most_unknowns)
+    boundary, steiner = _uncrossed(facets.plan), np.zeros(0, dtype=complex)
     if crowded:
         # Each attempt takes many seconds, and would pinch other cells.
-        bulging = np.flatnonzero(-boundary.sweeps > spacing.sweep * 0.6)
-        posts, _ = _with_posts(boundary.join(seams), bulging, posts)
-    for attempt in range(12):
-        vertices, cells = triangulate(chip, boundary, seams, runs, posts, spacing.grading)
+        bulging = np.flatnonzero(
+            np.append(-boundary.sweeps, abs(seams.sweeps)) > spacing.sweep * 0.6
+        )
+        steiner, _ = _with_steiner_points(boundary.join(seams), bulging, steiner)
+    for attempt in range(_MOST_ATTEMPTS):
+        vertices, cells = triangulate(chip, boundary, seams, runs, steiner, spacing.grading)
         whole = replace(boundary, vertices=vertices)
-        mesh = BaseMesh(chip, whole, seams, cells, facets.narrow_width, spacing)
+        mesh = BaseMesh(
+            chip, whole, replace(seams, vertices=vertices), cells, facets.narrow_width, spacing
+        )
         pinched = mesh.pinched_facets()
         if not len(pinched):
             return mesh
-        place = chip.frame.place(boundary.starts[pinched[0]])
+        walls, pinched = boundary.join(seams), np.unique(pinched)
+        place = chip.frame.place(walls.starts[pinched[0]])
         if crowded or attempt:
-            posts, pinched = _with_posts(boundary.join(seams), np.unique(pinched), posts)
-        boundary, _ = boundary.divide(pinched, np.full(len(pinched), 0.5))
+            steiner, pinched = _with_steiner_points(walls, pinched, steiner)
+        own, inner = np.split(pinched, [np.searchsorted(pinched, len(boundary.edges))])
+        seams = _halved(replace(seams, vertices=boundary.vertices), inner - len(boundary.edges))
+        boundary = _uncrossed(_halved(replace(boundary, vertices=seams.vertices), own))
     raise SolveError(f"The gap at {place} is too fine to mesh. Widen it, or close it.")
 
 
-def _with_posts(walls: Plan, pinched: Ints, posts: Points) -> tuple[Points, Ints]:
+def _halved(plan: Plan, edges: Ints) -> Plan:
+    return plan.divide(edges, np.full(len(edges), 0.5))[0] if len(edges) else plan
+
+
+def _uncrossed(facets: Plan) -> Plan:
+    """Halve arcs until no chord cuts through a thin wall, and into the fluid beyond it."""
+    for _ in range(_MOST_ATTEMPTS):
+        segments, arcs = facets.segments(), np.flatnonzero(facets.sweeps)
+        rows, others = shapely.STRtree(segments).query(segments[arcs], "crosses")
+        sags = abs(facets.sweeps) * facets.lengths
+        crossing = np.unique(arcs[rows][sags[arcs[rows]] >= sags[others] / 2])
+        if not len(crossing):
+            break
+        facets = _halved(facets, crossing)
+    return facets
+
+
+def _with_steiner_points(walls: Plan, pinched: Ints, steiner: Points) -> tuple[Points, Ints]:
     """Add a vertex in front of each pinched facet that has room. Also gives the other facets."""
     chords = walls.chords[pinched]
-    wanted = walls.starts[pinched] + chords * (0.5 + 0.75j)
+    wanted = walls.starts[pinched] + chords * (0.5 - 0.75j * np.sign(walls.sweeps[pinched]))
     spots, room = shapely.points(as_xy(wanted)), 0.5 * abs(chords)
-    others = np.concatenate([spots, shapely.points(as_xy(posts)), walls.segments()])
+    others = np.concatenate([spots, shapely.points(as_xy(steiner)), walls.segments()])
     spot, other = shapely.STRtree(others).query(spots, "dwithin", room)
     cramped = np.isin(np.arange(len(spots)), spot[other >= len(spots)])
-    waiting = np.isin(
-        np.arange(len(spots)), spot[(other < spot) & ~np.isin(other, np.flatnonzero(cramped))]
-    )
-    return np.append(posts, wanted[~cramped & ~waiting]), pinched[cramped]
+    behind = spot[(other < spot) & ~np.isin(other, np.flatnonzero(cramped))]
+    waiting = np.isin(np.arange(len(spots)), behind)
+    return np.append(steiner, wanted[~cramped & ~waiting]), pinched[cramped]

@@ -10,14 +10,14 @@ from microfem.simplices.piecewise import corners
 
 
 def quartered(triangles: Floats) -> Floats:
-    """Four triangles for each, kept together."""
+    """Split each triangle into four, which are kept together."""
     middles = (triangles.sum(axis=1, keepdims=True) - triangles) / 2
     six = np.concatenate([triangles, middles], axis=1)
     return six[:, QUARTERS].reshape(-1, *triangles.shape[1:])
 
 
 def clip(mesh: CurvedMesh, box: Box) -> tuple[Ints, Floats]:
-    """Cells, and a triangle in the reference coordinates of each, that together tile the box."""
+    """Tile the box with triangles, each given by its cell and its reference coordinates there."""
     low, high = as_xy(np.array([box.low, box.high]))
     nodes = mesh.geometry.nodal
     margin = 0.05 * np.ptp(nodes, axis=1)
@@ -45,7 +45,7 @@ def clip(mesh: CurvedMesh, box: Box) -> tuple[Ints, Floats]:
 
 
 def _keep_positive(tiles: Floats, heights: Floats) -> tuple[Ints, Floats]:
-    """The triangles that cover where a linear function is positive, and the parent of each."""
+    """Clip triangles to where a linear function is positive. Return the parents and the pieces."""
     order = np.argsort(-heights, axis=1)
     a, b, c = np.moveaxis(np.take_along_axis(tiles, order[..., None], axis=1), 1, 0)
     ha, hb, hc = np.take_along_axis(heights, order, axis=1).T

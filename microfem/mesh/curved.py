@@ -8,8 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from microfem.arrays import Floats, Ints, Mask
-from microfem.geometry.pieces import connected
+from microfem.arrays import Floats, Ints, Mask, connected, count_off
 from microfem.mesh.base import BaseMesh
 from microfem.mesh.filled import Filled
 from microfem.mesh.solids import Solid
@@ -20,13 +19,20 @@ from microfem.simplices.piecewise import Piecewise, barycentric, faces, lagrange
 
 
 def batches(count: int, size: int = 2000) -> Iterator[slice]:
-    """Slices that keep the arrays of values at every point of every cell small."""
+    """Slice a range, to keep the arrays of values at every point of every cell small."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def batches_of(cells: Ints | slice, size: int) -> Iterator[Ints | slice]:
+    """Split some cells, or the first so many."""
+    if isinstance(cells, slice):
+        return batches(cells.stop, size)
+    return (cells[batch] for batch in batches(len(cells), size))
 
 
 @dataclass(frozen=True)
 class CurvedMesh:
-    """Each cell lists its vertices in rising order, so neighbours agree on the nodes they share."""
+    """A mesh whose cells list their vertices in rising order, so neighbours agree on nodes."""
 
     cells: Ints
     roots: Ints
@@ -72,24 +78,42 @@ class CurvedMesh:
     def facets_of(self, *names: str) -> Mask:
         return np.isin(self.facet_tags, [self.names.index(n) for n in names if n in self.names])
 
-    def stretches(self, name: str) -> list[tuple[Mask, float]]:
-        """The connected parts of a boundary, each with its share of the whole."""
-        facets = np.flatnonzero(self.facets_of(name))
-        places = (
-            self.facet_cells[facets, None],
-            faces(self.dim, self.dim - 1)[self.facet_sides[facets]],
+    def has_cells_of(self, other: "CurvedMesh") -> bool:
+        return np.array_equal(self.roots, other.roots) and np.array_equal(
+            self.weights, other.weights
         )
+
+    def copied(self, sources: Ints, copies: Ints | int = 0) -> Self:
+        """Make a mesh of these cells. Those that are in different `copies` share no vertex."""
+        vertices = self.cells[sources] + np.reshape(copies, (-1, 1)) * (int(self.cells.max()) + 1)
+        counts = np.bincount(self.facet_cells, minlength=len(self.cells))
+        cells, places = count_off(counts[sources])
+        firsts = (np.cumsum(counts) - counts)[sources[cells]]
+        facets = np.argsort(self.facet_cells, kind="stable")[firsts + places]
+        return type(self)(
+            np.unique(vertices, return_inverse=True)[1].reshape(vertices.shape),
+            self.roots[sources],
+            self.weights[sources],
+            Piecewise(self.degree, self.geometry.nodal[sources]),
+            self.names,
+            cells,
+            self.facet_sides[facets],
+            self.facet_tags[facets],
+            self.facet_curvatures[facets],
+        )
+
+    def stretches(self, name: str) -> list[tuple[Mask, float]]:
+        """Split a boundary into its connected parts, each with its share of the whole."""
+        facets = np.flatnonzero(self.facets_of(name))
+        corners = faces(self.dim, self.dim - 1)[self.facet_sides[facets]]
+        places = self.facet_cells[facets, None], corners
         vertices, spans = self.cells[places], np.diff(self.geometry.nodal[places], axis=1)
         sizes = np.sqrt(np.linalg.det(spans @ spans.swapaxes(1, 2)))
         links = vertices[:, pairs(self.dim)].reshape(-1, 2)
         parts = connected(links, int(links.max()) + 1)[vertices[:, 0]]
-        return [
-            (
-                np.isin(np.arange(len(self.facet_tags)), facets[parts == k]),
-                sizes[parts == k].sum() / sizes.sum(),
-            )
-            for k in np.unique(parts)
-        ]
+        every = np.arange(len(self.facet_tags))
+        members = [parts == k for k in np.unique(parts)]
+        return [(np.isin(every, facets[own]), sizes[own].sum() / sizes.sum()) for own in members]
 
     @cached_property
     def _entities(self) -> list[Ints]:
@@ -104,7 +128,7 @@ class CurvedMesh:
         )
 
     def node_numbers(self, degree: int) -> Ints:
-        """For each cell, in the order of the Lagrange element's nodes."""
+        """Number the nodes of each cell globally, in the order of the Lagrange element's nodes."""
         columns, first = [], 0
         for k, entities in enumerate(self._entities):
             each = math.comb(degree - 1, k)

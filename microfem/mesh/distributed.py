@@ -13,6 +13,7 @@ from microfem.arrays import Floats, Ints, Mask
 from microfem.mesh.curved import CurvedMesh
 from microfem.parallel import Comm
 from microfem.simplices.piecewise import SIMPLICES, VARIANT, Piecewise
+from microfem.simplices.shares import Share
 
 
 def _element(degree: int, dim: int, shape: tuple[int, ...]) -> basix.ufl._ElementBase:
@@ -42,32 +43,38 @@ class DistributedMesh:
         return dolfinx.fem.functionspace(self.mesh, _element(degree, self.whole.dim, shape))
 
     def facets(self, chosen: Mask) -> Ints:
-        """This rank's share of the `chosen` facets, as rows of cell and side."""
+        """List this rank's share of the `chosen` facets, as rows of cell and side."""
         local = np.full(len(self.whole.cells), -1)
         local[self.cells] = np.arange(len(self.cells))
         rows = np.column_stack([local[self.whole.facet_cells], self.whole.facet_sides])[chosen]
         return np.asarray(rows[rows[:, 0] >= 0], dtype=np.int32)
 
     def nodes_on(self, space: dolfinx.fem.FunctionSpace, chosen: Mask) -> Ints:
-        """The owned and ghost nodes of `space` that lie on the `chosen` facets."""
+        """List the owned and ghost nodes of `space` that lie on the `chosen` facets."""
         cells, sides = self.facets(chosen).T
         dim = self.whole.dim
-        facets = self.mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, dim + 1)[
-            cells, sides
-        ]
+        of_cells = self.mesh.topology.connectivity(dim, dim - 1).array.reshape(-1, dim + 1)
+        facets = of_cells[cells, sides]
         nodes: Ints = dolfinx.fem.locate_dofs_topological(space, dim - 1, np.sort(facets))
         return np.sort(nodes)
 
+    @cached_property
+    def share(self) -> Share | None:
+        if self.comm.size == 1:
+            return None
+        return Share(self.comm, np.sort(self.cells), len(self.whole.cells))
+
+    def part(self, space: dolfinx.fem.FunctionSpace, nodal: Floats) -> Piecewise:
+        """Make the field on this rank's cells, from its values at their nodes."""
+        on_cells = nodal[space.dofmap.list[np.argsort(self.cells)]]
+        return Piecewise(space.ufl_element().degree, on_cells, share=self.share)
+
     def gather(self, space: dolfinx.fem.FunctionSpace, nodal: Floats) -> Piecewise:
-        """The whole field, from each rank's values at its owned and ghost nodes."""
-        mine = nodal[space.dofmap.list]
-        whole = np.empty((len(self.whole.cells), *mine.shape[1:]))
-        for cells, values in self.comm.allgather((self.cells, mine)):
-            whole[cells] = values
-        return Piecewise(space.ufl_element().degree, whole)
+        """Assemble the whole field from each rank's values at its owned and ghost nodes."""
+        return self.part(space, nodal).shared(None)
 
     def scatter(self, space: dolfinx.fem.FunctionSpace, field: Piecewise) -> Floats:
-        """A whole field's values at this rank's owned nodes."""
+        """Take a whole field's values at this rank's owned nodes."""
         index = space.dofmap.index_map
         nodal = np.zeros((index.size_local + index.num_ghosts, field.nodal.shape[2]))
         nodal[space.dofmap.list] = field.nodal[self.cells]

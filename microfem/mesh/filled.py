@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from microfem.arrays import Floats, Ints
-from microfem.geometry.volumes.solid import SolidBody
+from microfem.geometry.importers.volumes.solid import SolidBody
 from microfem.mesh.solids import is_sharp
 from microfem.mesh.tetrahedra import Tetrahedra
 from microfem.simplices.keys import edges_of, find
@@ -39,18 +39,14 @@ class Filled:
 def _parted(mesh: Tetrahedra, walls: Ints) -> Tetrahedra:
     """Bisect each edge that spans the fluid from wall to wall."""
     edges = edges_of(mesh.cells)
-    return mesh.split(
-        edges[np.isin(edges, walls).all(axis=1) & (find(edges_of(walls), edges) < 0)], 0.5
-    )
+    spanning = np.isin(edges, walls).all(axis=1) & (find(edges_of(walls), edges) < 0)
+    return mesh.split(edges[spanning], 0.5)
 
 
 def _with_inner_vertices(mesh: Tetrahedra) -> Tetrahedra:
-    """Taylor-Hood elements are stable only where each cell has a vertex off the boundary."""
+    """Split each cell with no vertex off the boundary: Taylor-Hood needs one to be stable."""
     stuck = np.isin(mesh.cells, mesh.facets).all(axis=1)
-    cells, weights = (
-        np.repeat(mesh.cells[stuck], 4, axis=0),
-        np.repeat(mesh.weights[stuck], 4, axis=0),
-    )
+    cells, weights = (np.repeat(each[stuck], 4, axis=0) for each in (mesh.cells, mesh.weights))
     rows = np.arange(len(cells))
     cells[rows, rows % 4] = len(mesh.vertices) + rows // 4
     weights[rows, rows % 4] = weights.mean(axis=1)

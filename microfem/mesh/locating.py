@@ -8,7 +8,7 @@ from microfem.mesh.curved import CurvedMesh, batches
 from microfem.simplices.piecewise import barycentric, lagrange
 
 REACH = 0.02
-"""How far outside a cell, as a share of its size, a point on a curved wall may lie."""
+"""The share of a cell's size by which a point on a curved wall may lie outside it."""
 
 
 class Locator:
@@ -23,16 +23,15 @@ class Locator:
         self._bulges = abs(straight - lagrange(mesh.degree, mesh.dim).points).max(axis=(1, 2))
 
     def __call__(self, points: Floats) -> tuple[Mask, Ints, Floats]:
-        """Which points are in the mesh, and the cell and reference point of each of those."""
+        """Mark the points that are in the mesh, and find the cell and reference point of each."""
         parts = [self._locate(points[batch]) for batch in batches(len(points), 5000)]
         found, cells, local = (np.concatenate(column) for column in zip(*parts, strict=True))
         return found, cells, local
 
     def _locate(self, points: Floats) -> tuple[Mask, Ints, Floats]:
         rows, cells = self._tree.query(shapely.points(points[:, :2]))
-        near = ((points[rows] >= self._low[cells]) & (points[rows] <= self._high[cells])).all(
-            axis=1
-        )
+        within = (points[rows] >= self._low[cells]) & (points[rows] <= self._high[cells])
+        near = within.all(axis=1)
         rows, cells = rows[near], cells[near]
         local = (points[rows] - self._origins[cells])[:, None] @ self._inverses[cells]
         near = barycentric(local).min(axis=(1, 2)) > -REACH - 4 * self._bulges[cells]
@@ -44,10 +43,13 @@ class Locator:
         order = np.lexsort((-depths, rows))
         best = order[np.unique(rows[order], return_index=True)[1]]
         best = best[depths[best] > -np.where(self._bulges[cells[best]] > 1e-11, REACH, 1e-6)]
-        return np.isin(np.arange(len(points)), rows[best]), cells[best], local[best]
+        # A polynomial would go on beyond the wall, and turn the flow round there.
+        weights = np.maximum(barycentric(local[best]), 0)
+        within = weights[..., 1:] / weights.sum(axis=2, keepdims=True)
+        return np.isin(np.arange(len(points)), rows[best]), cells[best], within
 
     def _invert(self, points: Floats, cells: Ints, local: Floats) -> tuple[Floats, Floats]:
-        """By Newton's method. Also gives the size of its last step."""
+        """Find the reference points by Newton's method, and the size of its last step."""
         geometry, local = self._mesh.geometry, np.clip(local, 0, 1)
         for _ in range(8):
             gaps = points[:, None] - geometry.values(local, cells)

@@ -8,19 +8,19 @@ import shapely
 
 from microfem.arrays import Floats, Ints, Mask, as_xy, cross, dot
 from microfem.geometry.chip import Box
-from microfem.geometry.plan import Plan
-from microfem.mesh.spacing import CROWDED, SPARE, USUAL, Spacing
+from microfem.geometry.planar.plan import Plan
+from microfem.mesh.spacing import SPARE, USUAL, Spacing
 
 SHORTEST = 4.0
-"""Widths of clear channel that are worth a run, margins included."""
+"""The least length of clear channel that is worth a run, in widths, margins included."""
 _LONGEST_PROBE = 8.0
-"""In widths. A longer one would ask for cells no smaller than a run's."""
+"""The length, in widths, beyond which a probe would ask for cells no smaller than a run's."""
 MANY, MOSTLY = 12, 0.8
-"""A number of runs, and a share of the walls' length."""
+"""The number of runs, and their share of the walls' length, from which a plan is a network."""
 
 
 @dataclass(frozen=True)
-class Run:
+class StraightRun:
     """Vertices that face each other across a channel, in order along its right wall."""
 
     right: Ints
@@ -28,38 +28,37 @@ class Run:
 
 
 def cut_runs(
-    plan: Plan, walls: Mask, seams: Plan | None, probes: Sequence[Box], *, crowded: bool
-) -> tuple[Plan, list[Run], Spacing]:
-    """The plan with vertices along each run, the runs, and the spacing that suits it."""
+    plan: Plan, walls: Mask, seams: Plan, probes: Sequence[Box], spacing: Spacing | None
+) -> tuple[Plan, list[StraightRun], Spacing]:
+    """Add vertices along each run. Return the plan, the runs, and a spacing if none is given."""
     spans = list(_find(plan, walls, seams, probes))
     straight = 2 * sum(end - start for *_, start, end, _ in spans)
     is_network = len(spans) >= MANY and straight > MOSTLY * plan.lengths[walls].sum()
-    spacing = CROWDED if crowded else SPARE if is_network else USUAL
+    spacing = spacing or (SPARE if is_network else USUAL)
     edges: list[Ints] = [np.zeros(0, dtype=int)]
     fractions: list[Floats] = [np.zeros(0)]
     runs, count = [], len(plan.vertices)
     for right, left, start, end, width in spans:
-        marks = stations(
-            start, end, spacing.first_step * width, spacing.margin * width, spacing.growth
-        )
+        first, margin = spacing.first_step * width, spacing.margin * width
+        marks = stations(start, end, first, margin, spacing.growth)
         points = plan.starts[right] + plan.chords[right] / plan.lengths[right] * marks
         for edge in (right, left):
             edges.append(np.full(len(points), edge))
             along = dot(plan.chords[edge], points - plan.starts[edge])
             fractions.append(along / plan.lengths[edge] ** 2)
-        runs.append(Run(*(count + np.arange(2 * len(points)).reshape(2, -1))))
+        runs.append(StraightRun(*(count + np.arange(2 * len(points)).reshape(2, -1))))
         count += 2 * len(points)
     return plan.divide(np.concatenate(edges), np.concatenate(fractions))[0], runs, spacing
 
 
 def _find(
-    plan: Plan, walls: Mask, seams: Plan | None, probes: Sequence[Box]
+    plan: Plan, walls: Mask, seams: Plan, probes: Sequence[Box]
 ) -> Iterator[tuple[int, int, float, float, float]]:
-    """Each run's two edges, where it starts and ends along the first, and its width.
+    """Yield each run's two edges, where it starts and ends along the first, and its width.
 
     A short probe breaks a run, whose cells are too wide for the spread of speed.
     """
-    fine, parents = (plan.join(seams) if seams else plan).divide_arcs(np.radians(10))
+    fine, parents = (plan.join(seams) if len(seams.edges) else plan).divide_arcs(np.radians(10))
     tree = shapely.STRtree(fine.segments())
     lines = np.flatnonzero(walls & (plan.sweeps == 0))
     segments, directions = plan.segments()[lines], plan.tangents(0)
@@ -99,7 +98,7 @@ def _clear_spans(low: float, high: float, blocked: Floats) -> Iterator[tuple[flo
 def stations(
     start: float, end: float, first: float, margin: float, growth: float = USUAL.growth
 ) -> Floats:
-    """Steps that grow towards the middle, to follow a disturbance that decays at any rate."""
+    """Space points in steps that grow towards the middle, to follow a decay at any rate."""
     half = (end - start) / 2 - margin
     steps = int(np.ceil(np.log(1 + half * (growth - 1) / first) / np.log(growth)))
     out = margin + half * (growth ** np.arange(steps + 1) - 1) / (growth**steps - 1)

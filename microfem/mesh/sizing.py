@@ -6,17 +6,20 @@ import numpy as np
 import shapely
 
 from microfem.arrays import Floats, Ints, Mask, as_xy, count_off, dot
+from microfem.diagnostics import Diagnostic
 from microfem.errors import InputError
 from microfem.geometry.chip import Box, Chip
-from microfem.geometry.plan import Plan
+from microfem.geometry.planar.plan import Plan
 from microfem.mesh.spacing import USUAL, Spacing
 
 PROBE_GRADING = 0.4
-"""Growth of the cell size per unit of distance from a probe."""
+"""The growth of the cell size per unit of distance from a probe."""
 MANY_PILLARS = 400
-UNKNOWNS_PER_FACET = 80
-"""About the least that a level with an error bar needs."""
+UNKNOWNS_PER_FACET = 20
+"""The fewest unknowns per facet, roughly, that a level with an error bar needs."""
 
+_BESIDE = 3.0
+"""A wall's facet may be this many times as long as that of a seam beside it, and the reverse."""
 _DETOUR = 1.7
 """Two walls face each other if the way round is this many times the way across."""
 
@@ -25,35 +28,52 @@ _DETOUR = 1.7
 class Facets:
     plan: Plan
     narrow_width: float
-    """A tenth of the boundary faces a gap narrower than this."""
+    """The tenth percentile of the gap that the boundary faces, by length."""
 
 
 def probe_cell_size(box: Box) -> float:
-    """Uniformity needs more of a mesh than resistance does. Cells here spare a level elsewhere."""
+    """Size the cells in a probe, whose uniformity needs more of a mesh than resistance does.
+
+    Cells here spare a level elsewhere.
+    """
     sides = box.high - box.low
     return max(min(sides.real, sides.imag) / 6, max(sides.real, sides.imag) / 16, 0.1)
 
 
 def is_crowded(chip: Chip) -> bool:
-    """By how far the walls turn, which sets the number of cells where they are not straight."""
+    """Tell whether the walls turn very far in all, which sets the cell count where they curve."""
     turning = abs(chip.plan.sweeps).sum() + abs(chip.plan.turns).sum()
-    return bool(turning > 2 * np.pi * MANY_PILLARS) and not chip.case.network
+    turning += abs(chip.regions.seams.sweeps).sum() if chip.regions else 0
+    return bool(turning > 2 * np.pi * MANY_PILLARS)
 
 
-def cut_seams(chip: Chip) -> Plan:
-    """The edges of the regions in facets. New vertices follow the plan's."""
+def least_unknowns(plan: Plan) -> int:
+    """Give about the fewest unknowns that a level with an error bar has, without meshing it."""
+    return UNKNOWNS_PER_FACET * int(np.maximum(np.ceil(abs(plan.sweeps) / USUAL.sweep), 1).sum())
+
+
+def cut_seams(chip: Chip, spacing: Spacing) -> Plan:
+    """Cut the edges of the regions into facets. New vertices follow the plan's."""
     if not chip.regions:
         return chip.plan.select(np.zeros(0, dtype=int))
     seams = chip.regions.seams
     depths = np.minimum(*(np.diff(chip.regions.beside(seams, side))[:, 0] for side in (1, -1)))
-    pieces = np.maximum(
-        seams.lengths / np.minimum(USUAL.cell, 4 * depths), abs(seams.sweeps) / USUAL.sweep
-    )
-    return seams.divide_evenly(np.ceil(pieces - 1e-9).astype(int))[0] if len(pieces) else seams
+    sizes = spacing.cell * np.minimum(1, 8 * depths)
+    pieces = np.maximum(seams.lengths / sizes, abs(seams.sweeps) / spacing.sweep)
+    if not len(pieces):
+        return seams
+    seams = seams.divide_evenly(np.ceil(pieces - 1e-9).astype(int))[0]
+    # A long step may pass small pillars.
+    curved = chip.plan.select(chip.plan.sweeps != 0).divide_arcs(spacing.sweep)[0]
+    while (is_long := seams.lengths > _beside(seams, curved, spacing)).any():
+        seams = seams.divide_evenly(1 + is_long)[0]
+    return seams
 
 
-def cut_facets(chip: Chip, plan: Plan, fixed: Mask, spacing: Spacing, most_unknowns: int) -> Facets:
-    """Cut every edge of `plan` that is not `fixed`."""
+def cut_facets(
+    chip: Chip, plan: Plan, seams: Plan, fixed: Mask, spacing: Spacing, most_unknowns: float
+) -> Facets:
+    """Cut every edge of `plan` that is not `fixed`, beside `seams` that are cut already."""
     pieces, parents = plan.divide_arcs(USUAL.sweep)
     widths, seen = np.full(len(parents), np.nan), np.full(len(parents), np.inf)
     _check_count(len(parents), most_unknowns, "")
@@ -63,6 +83,7 @@ def cut_facets(chip: Chip, plan: Plan, fixed: Mask, spacing: Spacing, most_unkno
         # A piece looks only a few of its lengths away, so its halves may lose sight of a wall.
         seen = np.where(np.isinf(widths), seen, widths)
         wanted = _wanted(chip, pieces, spacing, widths, plan.lengths[parents])
+        wanted = np.minimum(wanted, _beside(pieces, seams, spacing))
         sizes = _graded(pieces, wanted, spacing.grading)
         too_long = (pieces.lengths > 0.7 * sizes) & ~fixed[parents]
         cells = np.where(fixed[parents], 0.5, pieces.lengths / sizes)
@@ -78,14 +99,14 @@ def cut_facets(chip: Chip, plan: Plan, fixed: Mask, spacing: Spacing, most_unkno
     return Facets(_equidistribute(plan, pieces, parents, cells), float(seen[order[tenth]]))
 
 
-def _check_count(facets: float, most_unknowns: int, where: str) -> None:
+def _check_count(facets: float, most_unknowns: float, where: str) -> None:
     """Refuse a hopeless case before Gmsh spends a minute on it."""
-    if facets * UNKNOWNS_PER_FACET > most_unknowns:
+    if (needed := round(facets * UNKNOWNS_PER_FACET)) > most_unknowns:
+        text = "needs over {needed:,} unknowns, and solver.max_unknowns is {most:,}"
+        limit = Diagnostic("max_unknowns", text, needed=needed, most=most_unknowns)
         raise InputError(
-            f"solver: the geometry needs over {facets * UNKNOWNS_PER_FACET:,.0f} unknowns, and "
-            f"solver.max_unknowns is {most_unknowns:,}. Raise that limit, or simplify the "
-            f"geometry{where}."
-        )
+            f"solver: the geometry {limit}. Raise that limit, or simplify the geometry{where}."
+        ).because(limit)
 
 
 def _wanted(
@@ -100,8 +121,17 @@ def _wanted(
     return np.asarray(np.minimum(sizes, np.sqrt(pieces.area) / 3))
 
 
+def _beside(pieces: Plan, others: Plan, spacing: Spacing) -> Floats:
+    """Give the size that each piece may have, by the nearest of some other facets."""
+    if not len(others.edges):
+        return np.full(len(pieces.edges), np.inf)
+    tree = shapely.STRtree(others.segments())
+    (_, nearest), gaps = tree.query_nearest(pieces.segments(), None, True, all_matches=False)
+    return np.asarray(_BESIDE * others.lengths[nearest] + spacing.grading * gaps)
+
+
 def _widths(pieces: Plan, wanted: Ints, plan: Plan, parents: Ints, per_width: float) -> Floats:
-    """From the middle of each `wanted` piece to the nearest wall that faces it, if one is near."""
+    """Measure from the middle of each `wanted` piece to the nearest facing wall, if one is near."""
     middles = pieces.points(0.5)
     reach = 3 * pieces.lengths[wanted] / per_width * (1 + 1j)
     boxes = shapely.box(*as_xy(middles[wanted] - reach).T, *as_xy(middles[wanted] + reach).T)
@@ -122,7 +152,7 @@ def _widths(pieces: Plan, wanted: Ints, plan: Plan, parents: Ints, per_width: fl
 
 
 def _way_round(pieces: Plan, i: Ints, j: Ints, t: Floats) -> Floats:
-    """Along the boundary from the middle of piece i to fraction t of piece j."""
+    """Measure along the boundary from the middle of piece i to fraction t of piece j."""
     order = np.concatenate(pieces.loops)
     loop_of, begins = np.empty_like(order), np.empty(len(order))
     loop_of[order] = count_off(np.array([len(loop) for loop in pieces.loops]))[0]
@@ -133,7 +163,7 @@ def _way_round(pieces: Plan, i: Ints, j: Ints, t: Floats) -> Floats:
 
 
 def _graded(pieces: Plan, sizes: Floats, grading: float) -> Floats:
-    """The largest sizes, up to those given, that grow no faster than `grading` along a wall."""
+    """Lower the sizes just enough that they grow no faster than `grading` along a wall."""
     after = pieces.following
     allowance = grading * (pieces.lengths + pieces.lengths[after]) / 2
     while True:

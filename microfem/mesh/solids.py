@@ -12,18 +12,17 @@ import numpy as np
 
 from microfem.arrays import Floats, Ints, Mask, as_xy, count_off
 from microfem.case.boundary import WALL
-from microfem.errors import InputError
 from microfem.geometry.body import Body
 from microfem.mesh.base import BaseMesh
 from microfem.mesh.grading import Grading, graded
 from microfem.mesh.runs import stations
 from microfem.mesh.tetrahedra import Tetrahedra
 from microfem.mesh.triangles import Triangles
-from microfem.simplices.keys import find, keys, pairs
+from microfem.simplices.keys import find, keys, lone_faces, pairs
 from microfem.simplices.piecewise import faces
 
 SECTORS = 12
-"""Of a body of revolution."""
+"""The number of sectors in a body of revolution."""
 
 # The three tetrahedra of a prism: the corner of the triangle and the end that each vertex is at.
 _CORNERS = np.array([[0, 1, 2, 2], [0, 1, 1, 2], [0, 0, 1, 2]])
@@ -38,9 +37,9 @@ class _Sweep:
     base: BaseMesh
     roots: Ints
     weights: Floats
-    """Of each vertex, in the base triangle."""
+    """The barycentric coordinates of each vertex in its base triangle."""
     heights: Floats
-    """Of each vertex: its z, its x, or its angle."""
+    """The swept coordinate of each vertex: its z, its x, or its angle."""
 
     def points(self, cells: Ints, weights: Floats) -> Floats:
         xy = self.base.points(self.roots[cells], weights @ self.weights[cells])
@@ -48,12 +47,11 @@ class _Sweep:
             radial = xy[..., 1] * self._directions(cells, weights)
             return np.concatenate([xy[..., :1], as_xy(radial)], axis=-1)
         height = weights @ self.heights[cells, :, None]
-        return np.concatenate(
-            [xy, height] if self.body.drawing == "plan" else [height, xy], axis=-1
-        )
+        columns = [xy, height] if self.body.drawing == "plan" else [height, xy]
+        return np.concatenate(columns, axis=-1)
 
     def _directions(self, cells: Ints, weights: Floats) -> np.ndarray:
-        """Along the chords of the circles near the axis, where polar coordinates are singular."""
+        """Find radial directions, along chords near the axis, where polar angles are singular."""
         corners = self.base.boundary.vertices[self.base.cells[self.roots[cells]]]
         radii = self.weights[cells] @ corners.imag[..., None]
         radii = np.where(radii < 1e-9, 0, radii)
@@ -70,7 +68,7 @@ class Solid:
     tags: Ints
     curvatures: Floats
     flat: Triangles
-    """What was swept."""
+    """The triangles that were swept."""
     levels: Floats
     """The heights between the layers."""
 
@@ -79,7 +77,7 @@ class Solid:
 
     @classmethod
     def of(cls, body: Body, base: BaseMesh, wall_layer: float) -> Self:
-        flat = graded(base, Grading(0, None, wall_layer))
+        flat = graded(base, Grading(0, None, wall_layer))[0]
         levels, spans = _layers(body, base, flat)
         columns, place = count_off(spans[:, 1] - spans[:, 0])
         order = np.argsort(flat.cells, axis=1)[columns][:, _CORNERS].reshape(-1, 4)
@@ -95,25 +93,20 @@ class Solid:
         weights = flat.weights[columns[:, None], order]
         sweep = _Sweep(body, base, flat.roots[columns], weights, levels[layers])
         vertices = np.zeros((cells.max() + 1, 3))
-        vertices[cells] = sweep.points(
-            np.arange(len(cells)), np.tile(np.eye(4), (len(cells), 1, 1))
-        )
-        if body.chip.regions:
-            _check_joined(cells, len(body.chip.plan.faces()))
+        corners = np.tile(np.eye(4), (len(cells), 1, 1))
+        vertices[cells] = sweep.points(np.arange(len(cells)), corners)
 
         every = cells[:, faces(3, 2)].reshape(-1, 3)
-        _, first, counts = np.unique(keys(every), return_index=True, return_counts=True)
-        outer = first[counts == 1]
+        outer = lone_faces(every)
         facets, opposite = every[outer], cells.ravel()[outer]
         names = tuple(dict.fromkeys([*base.names, *body.caps]))
         below = np.sort(facets // len(levels), axis=1)
         side = find(flat.facets, below[:, [0, 2]])
         tags = np.where(side < 0, names.index(WALL), base.tags[flat.origins[side]])
         level = (np.diff(below, axis=1) > 0).all(axis=1)
-        for cap, lower in zip(body.caps, (True, False), strict=False):
-            tags[level & ((opposite % len(levels) > facets[:, 0] % len(levels)) == lower)] = (
-                names.index(cap)
-            )
+        is_lower = opposite % len(levels) > facets[:, 0] % len(levels)
+        for cap, chosen in zip(body.caps, (is_lower, ~is_lower), strict=False):
+            tags[level & chosen] = names.index(cap)
         curvatures = np.where(level | (side < 0), 0, base.curvatures[flat.origins[side]])
         sharp = _sharp_edges(body, names, tags, vertices, facets, opposite)
         whole = Tetrahedra.whole(vertices, cells, facets, sharp)
@@ -121,8 +114,7 @@ class Solid:
 
 
 def _layers(body: Body, base: BaseMesh, flat: Triangles) -> tuple[Floats, Ints]:
-    """The heights between layers, and the first and last of them over each triangle."""
-    chip = body.chip
+    """Choose the heights between layers, and the first and last of them over each triangle."""
     levels: Floats
     if body.drawing == "meridian":
         levels = np.linspace(0, 2 * np.pi, SECTORS + 1)
@@ -130,10 +122,7 @@ def _layers(body: Body, base: BaseMesh, flat: Triangles) -> tuple[Floats, Ints]:
         length = body.size[0] / body.length
         levels = stations(0, length, min(1, length / 2), margin=0)
     else:
-        centres = base.points(np.arange(len(base.cells)), np.full((len(base.cells), 1, 3), 1 / 3))
-        spans = np.array([[0, chip.depth]] * len(base.cells))
-        if chip.regions:
-            spans = chip.regions.span(centres[:, 0, 0] + 1j * centres[:, 0, 1])
+        spans = base.spans
         marks, kinds = np.unique(spans), np.unique(spans, axis=0).tolist()
         width, parts = min(base.narrow_width, 1), [marks[:1]]
         for low, high in pairwise(marks):
@@ -164,27 +153,13 @@ def _sharp_edges(
 
 
 def is_sharp(body: Body, names: tuple[str, ...], tags: Ints, angles: Floats) -> Mask:
-    """Where walls meet in a re-entrant edge, a port meets one obtusely, or conditions jump.
+    """Mark edges where walls are re-entrant, a port meets a wall obtusely, or conditions jump.
 
     For each edge, `tags` has those of its two facets, and `angles` the degrees between them.
     """
     one, other = tags.T
-    solid = np.array(
-        [name not in body.openings and not body.chip.is_mirror(name) for name in names]
-    )
+    solid = np.array([n not in body.openings and not body.chip.is_mirror(n) for n in names])
     jumps = np.array([[body.chip.jumps(m, n) for n in names] for m in names])
     # The facets of an arc meet at 30 degrees or less.
     limits = np.where(solid[one] == solid[other], 215, 110)
     return np.asarray((angles > limits) | jumps[one, other])
-
-
-def _check_joined(cells: Ints, pieces: int) -> None:
-    from scipy.sparse import coo_array, csgraph
-
-    shared = np.unique(keys(cells[:, faces(3, 2)]), return_inverse=True)[1].ravel()
-    touching = coo_array((np.ones(len(shared)), (np.arange(len(shared)) // 4, shared)))
-    if csgraph.connected_components(touching @ touching.T, return_labels=False) > pieces:
-        raise InputError(
-            "geometry.regions: cut the fluid into pieces, as one's floor is at or above its "
-            "neighbour's lid. A region's depth is measured from its own floor."
-        )

@@ -7,12 +7,12 @@ import numpy as np
 
 from microfem.arrays import Floats, Ints
 from microfem.mesh.grading import CORNER_RATIO
-from microfem.simplices.keys import edges_of, find, pairs
+from microfem.simplices.keys import edges_of, find, leaving, pairs
 
 
 @dataclass(frozen=True)
 class Tetrahedra:
-    """Like `Triangles`, with the edges along which the flow is singular."""
+    """Tetrahedra, held as `Triangles` are, with the `sharp` edges where the flow is singular."""
 
     vertices: Floats
     cells: Ints
@@ -32,17 +32,14 @@ class Tetrahedra:
         return self.split(edges_of(self.cells), 0.5)
 
     def graded(self, cuts: int) -> Self:
-        """Cells get thin across a sharp edge and stay long along it, as the flow does."""
+        """Cut cells thin across each sharp edge but not along it, to suit the flow there."""
         if not len(self.sharp):
             return self
         edges = edges_of(self.cells)
         spanning = np.isin(edges, self.sharp).all(axis=1) & (find(self.sharp, edges) < 0)
         mesh = self.split(edges[spanning], 0.5)
         for _ in range(cuts):
-            edges = edges_of(mesh.cells)
-            edges = np.concatenate([edges, edges[:, ::-1]])
-            among = np.isin(edges, self.sharp)
-            mesh = mesh.split(edges[among[:, 0] & ~among[:, 1]], CORNER_RATIO)
+            mesh = mesh.split(leaving(edges_of(mesh.cells), self.sharp), CORNER_RATIO)
         return mesh
 
     def split(self, edges: Ints, fraction: float) -> Self:
@@ -70,7 +67,7 @@ class Tetrahedra:
 def _bisect(
     simplices: Ints, edges: Ints, fraction: float, first_new: int
 ) -> tuple[Ints, Ints, Floats]:
-    """The children, their parents, and their vertices' barycentric coordinates in those.
+    """Bisect the simplices. Return the children, their parents, and barycentric weights in those.
 
     Every simplex cuts its edges in their order in `edges`, so neighbours cut their face alike.
     """

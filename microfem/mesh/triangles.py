@@ -21,14 +21,14 @@ QUARTERS = [[0, 5, 4], [1, 3, 5], [2, 4, 3], [3, 4, 5]]
 @dataclass(frozen=True)
 class Triangles:
     vertices: Points
-    """Where they would lie if the base cells were straight."""
+    """The places that the vertices would have if the base cells were straight."""
     cells: Ints
     roots: Ints
     """The base cell of each cell."""
     weights: Floats
     """The barycentric coordinates of each cell's vertices in its base cell."""
     facets: Ints
-    """Boundary edges, with the fluid on their left."""
+    """The boundary edges, with the fluid on their left."""
     origins: Ints
     """The base facet of each facet."""
 
@@ -85,11 +85,10 @@ class Triangles:
         sides = find(rays, self.cells[:, SIDES])
         layered = (sides >= 0).any(axis=1)
         pairs = sides[sides >= 0].reshape(-1, 2)
-        ends = (rays[pairs][..., None] == self.cells[layered, None, None]) @ self.weights[
-            layered, None
-        ]
+        is_corner = rays[pairs][..., None] == self.cells[layered, None, None]
+        ends = is_corner @ self.weights[layered, None]
         weights = ends[:, :, :1] + marks[pairs][..., None] * (ends[:, :, 1:] - ends[:, :, :1])
-        rows, corners = np.arange(len(pairs))[:, None, None], _zip_together(marks[pairs])
+        rows, corners = np.arange(len(pairs))[:, None, None], zip_together(marks[pairs])
         strips = chain[pairs].reshape(len(pairs), -1)[rows, corners]
         real = (strips != np.roll(strips, 1, axis=2)).all(axis=2)
 
@@ -99,22 +98,20 @@ class Triangles:
         backward = links[:, 0, 0] != self.facets[cut, 0]
         links[backward] = links[backward, :, ::-1]
         long = links[..., 0] != links[..., 1]
+        strip_roots = np.repeat(self.roots[layered], real.sum(axis=1))
+        strip_weights = weights.reshape(len(pairs), -1, 3)[rows, corners][real]
         return type(self)(
             vertices,
             np.concatenate([self.cells[~layered], strips[real]]),
-            np.concatenate(
-                [self.roots[~layered], np.repeat(self.roots[layered], real.sum(axis=1))]
-            ),
-            np.concatenate(
-                [self.weights[~layered], weights.reshape(len(pairs), -1, 3)[rows, corners][real]]
-            ),
+            np.concatenate([self.roots[~layered], strip_roots]),
+            np.concatenate([self.weights[~layered], strip_weights]),
             np.concatenate([self.facets[~cut], links[long]]),
             np.concatenate([self.origins[~cut], np.repeat(self.origins[cut], long.sum(axis=1))]),
         )
 
 
-def _zip_together(marks: Floats) -> Ints:
-    """Triangles between two rows of points, stepping along whichever row has the nearer mark."""
+def zip_together(marks: Floats) -> Ints:
+    """Triangulate between two rows of points, stepping along whichever has the nearer mark."""
     count = marks.shape[2]
     second = np.argsort(marks[:, :, 1:].reshape(len(marks), -1), axis=1, kind="stable") >= count - 1
     i, j = np.cumsum(~second, axis=1), count + np.cumsum(second, axis=1)
@@ -122,7 +119,7 @@ def _zip_together(marks: Floats) -> Ints:
 
 
 def _children(cut: Mask, points: Points) -> tuple[Ints, Ints]:
-    """Each child's parent, and its vertices among the parent's three corners and three cuts."""
+    """List each child's parent, and its vertices among the parent's 3 corners and 3 cuts."""
     count = cut.sum(axis=1)
     shift = np.where(count == 2, cut.argmin(axis=1) + 1, cut.argmax(axis=1))
     turned = (shift[:, None] + np.arange(3)) % 3

@@ -9,9 +9,9 @@ import shapely
 from microfem.arrays import Ints, Mask, Points, as_xy, cross
 from microfem.errors import SolveError
 from microfem.geometry.chip import Chip
-from microfem.geometry.kernel import gmsh_model
-from microfem.geometry.plan import Plan
-from microfem.mesh.runs import Run
+from microfem.geometry.planar.kernel import gmsh_model
+from microfem.geometry.planar.plan import Plan
+from microfem.mesh.runs import StraightRun
 from microfem.mesh.sizing import PROBE_GRADING, probe_cell_size
 from microfem.mesh.triangles import SIDES
 from microfem.simplices.keys import keys
@@ -28,50 +28,54 @@ _GMSH_OPTIONS = {
     "Mesh.Smoothing": 3,
     "Geometry.AutoCoherence": 0,
 }
+_FAILED = "Gmsh could not mesh the plan. Look for walls that all but touch."
 
 
-def in_runs(plan: Plan, runs: list[Run]) -> Mask:
+def in_runs(plan: Plan, runs: list[StraightRun]) -> Mask:
     walls = [wall for run in runs for wall in (run.right, run.left[::-1])]
     return np.isin(plan.edges[:, 0], [vertex for wall in walls for vertex in wall[:-1]])
 
 
 def triangulate(
-    chip: Chip, boundary: Plan, seams: Plan, runs: list[Run], posts: Points, grading: float
+    chip: Chip,
+    boundary: Plan,
+    seams: Plan,
+    runs: list[StraightRun],
+    steiner: Points,
+    grading: float,
 ) -> tuple[Points, Ints]:
-    """Each run gets two rows of stretched cells. Gmsh fills the rest, with vertices at `posts`."""
+    """Give each run two rows of stretched cells. Gmsh fills the rest, through `steiner` points."""
     vertices, edges, cells = boundary.vertices, [boundary.edges[~in_runs(boundary, runs)]], []
     for run in runs:
         middle = len(vertices) + np.arange(len(run.right))
         vertices = np.append(vertices, (vertices[run.right] + vertices[run.left]) / 2)
-        first, last = (
-            (run.right[0], middle[0], run.left[0]),
-            (run.left[-1], middle[-1], run.right[-1]),
-        )
+        first = run.right[0], middle[0], run.left[0]
+        last = run.left[-1], middle[-1], run.right[-1]
         edges.append(np.array([first[:2], first[1:], last[:2], last[1:]]))
         for wall in (run.right, run.left):
             cells.append(np.column_stack([wall[:-1], wall[1:], middle[1:]]))
             cells.append(np.column_stack([wall[:-1], middle[1:], middle[:-1]]))
     rest = np.concatenate(edges)
     polygons = Plan(vertices, rest, np.zeros(len(rest)), np.zeros(len(rest), dtype=int), ())
-    vertices, filled = _fill(chip, polygons, seams, posts, grading)
+    vertices, filled = _fill(chip, polygons, seams, steiner, grading)
     triangles = np.concatenate([filled, *cells])
     a, b, c = vertices[triangles].T
     triangles = np.where((cross(b - a, c - a) < 0)[:, None], triangles[:, ::-1], triangles)
     sides, counts = np.unique(keys(triangles[:, SIDES]), return_counts=True)
     if not np.array_equal(sides[counts != 2], np.sort(keys(boundary.edges))):
-        raise SolveError("Gmsh could not mesh the plan. Look for walls that all but touch.")
+        raise SolveError(_FAILED)
     return vertices, triangles
 
 
 def _fill(
-    chip: Chip, polygons: Plan, seams: Plan, posts: Points, grading: float
+    chip: Chip, polygons: Plan, seams: Plan, steiner: Points, grading: float
 ) -> tuple[Points, Ints]:
-    """Triangles that keep each edge whole. Inner vertices follow the given ones."""
+    """Triangulate the polygons, keeping each edge whole. Inner vertices follow the given ones."""
     edges = np.concatenate([polygons.edges, seams.edges])
     faces = polygons.faces()
-    post, home = _homes(polygons, faces, posts)
-    added = len(polygons.vertices) + np.arange(len(post))
-    polygons = replace(polygons, vertices=np.append(polygons.vertices, posts[post]))
+    inside, home = _containing_faces(polygons, faces, steiner)
+    added = len(polygons.vertices) + np.arange(len(inside))
+    polygons = replace(polygons, vertices=np.append(polygons.vertices, steiner[inside]))
     given = np.append(np.unique(edges), added)
     with gmsh_model(_GMSH_OPTIONS) as model:
         geo = model.geo
@@ -82,9 +86,9 @@ def _fill(
         for loops in faces:
             geo.addPlaneSurface([geo.addCurveLoop(loop + 1) for loop in loops])
         geo.synchronize()
-        for tag, face in enumerate(faces if len(seams.edges) else (), 1):
-            within = np.flatnonzero([*map(polygons.select(face[0]).contains, seams.points(0.5))])
-            model.mesh.embed(1, len(polygons.edges) + within + 1, 2, tag)
+        seam, face = _containing_faces(polygons, faces, seams.starts + seams.chords / 2)
+        for k in np.unique(face):
+            model.mesh.embed(1, len(polygons.edges) + seam[face == k] + 1, 2, k + 1)
         for k in np.unique(home):
             model.mesh.embed(0, added[home == k] + 1, 2, k + 1)
         _set_sizes(model.mesh.field, chip, len(edges), grading)
@@ -95,6 +99,8 @@ def _fill(
         outer, _, _ = model.mesh.getNodes(0)
         inner, coordinates, _ = model.mesh.getNodes(2)
         _, nodes = model.mesh.getElementsByType(2)
+        if len(model.mesh.getNodes(1)[0]):
+            raise SolveError(_FAILED)
     index = np.zeros(len(outer) + len(inner) + 1, dtype=int)
     index[outer] = given
     index[inner] = len(polygons.vertices) + np.arange(len(inner))
@@ -102,19 +108,18 @@ def _fill(
     return np.concatenate([polygons.vertices, filled]), index[nodes].reshape(-1, 3)
 
 
-def _homes(polygons: Plan, faces: list[list[Ints]], points: Points) -> Ints:
-    """The points that lie in a face, and that face."""
+def _containing_faces(polygons: Plan, faces: list[list[Ints]], points: Points) -> Ints:
+    """Find the points that lie in a face, and the face of each."""
     if not len(points):
         return np.zeros((2, 0), dtype=int)
     rings = [[as_xy(polygons.starts[loop]) for loop in face] for face in faces]
     regions = [shapely.Polygon(each[0], each[1:]) for each in rings]
-    return np.asarray(
-        shapely.STRtree(shapely.points(as_xy(points))).query(regions, "contains")[::-1]
-    )
+    tree = shapely.STRtree(shapely.points(as_xy(points)))
+    return np.asarray(tree.query(regions, "contains")[::-1])
 
 
 def _set_sizes(field: Any, chip: Chip, curves: int, grading: float) -> None:
-    """Cells grow away from the boundary and from each probe."""
+    """Make Gmsh's cells grow away from the boundary and from each probe."""
 
     def add(kind: str, **numbers: float) -> int:
         tag: int = field.add(kind)

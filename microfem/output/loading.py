@@ -14,23 +14,25 @@ import numpy as np
 from pydantic import ValidationError
 
 from microfem.case.case import Case
-from microfem.case.sweeps import LABEL
-from microfem.case.text import read_text
+from microfem.case.studies.sweeps import LABEL
+from microfem.case.text.decoding import read_text
 from microfem.errors import InputError
-from microfem.metrics.readings import Columns, Estimate, estimate, split_header
-from microfem.metrics.spread import Spread
-from microfem.output.folder import Copy, listed
-from microfem.output.pictured import REPORT
-from microfem.output.records import is_quantity
-from microfem.output.result import FORMAT, MAPS, TABLES, Files, Result
-from microfem.output.study import Outcome, Row, StudyResult
-from microfem.output.tables import is_formula
+from microfem.estimation.spread import Spread
+from microfem.output.files.bundle import FORMAT, MAPS, Files
+from microfem.output.files.folder import REPORT, Copy, listed
+from microfem.output.files.tables import is_formula
+from microfem.output.result import TABLES, Result
+from microfem.output.study import StudyResult
+from microfem.output.study_table import Outcome, Row
+from microfem.quantities.estimates import Estimate, estimate
+from microfem.quantities.records import is_quantity
+from microfem.quantities.tables import Columns, split_header
 
 _FAULTS = (LookupError, TypeError, ValueError, AttributeError, csv.Error, ValidationError)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result | StudyResult:
-    """What `microfem run` or `save` wrote to a folder. It may be given its results.json too."""
+    """Read what `microfem run` or `save` wrote to a folder. It takes the results.json too."""
     index = Path(folder) if Path(folder).is_file() else Path(folder, "results.json")
     if not index.exists():
         raise InputError(f"{folder}: has no results.json. Give a folder that microfem run wrote.")

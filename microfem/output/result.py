@@ -3,62 +3,49 @@
 import copy
 import json
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
+from microfem.catalogue import QUANTITIES
+from microfem.driver.answer import Answer
 from microfem.errors import InputError
-from microfem.metrics.readings import Columns
-from microfem.output.folder import Copy, Writer, listed, replace_results
-from microfem.output.pictured import REPORT, Pictured, spared
-from microfem.output.records import Record
-from microfem.output.summary import summary
-from microfem.output.tables import as_csv, line_files
+from microfem.output.files.bundle import FORMAT, MAPS, Files, as_dataset, text_writer
+from microfem.output.files.fields import field_files
+from microfem.output.files.folder import REPORT, Copy, listed, replace_results
+from microfem.output.files.large_json import json_parts
+from microfem.output.files.tables import as_csv, line_files
+from microfem.output.guard import spared
+from microfem.output.pictured import Pictured
+from microfem.output.terminal.summary import summary
 from microfem.parallel import Comm, on_root
+from microfem.physics.flow.quantities.conductance import CONDUCTANCE
+from microfem.quantities.records import Record
+from microfem.quantities.tables import Columns
 
 if TYPE_CHECKING:
     from microfem.output.maps.sheets import Maps
     from microfem.output.report.page import Page
 
-FORMAT = 1
 MOST_INDENTED = 2000
-"""Channels. Beyond that, results.json is one line, which is many times quicker to write."""
+"""The channels beyond which results.json is one line, which is many times quicker to write."""
 
-_ALWAYS = (
-    *("flow_rate", "pressure_drop", "head_loss", "resistance", "outlet_cv", "reynolds"),
-    *("mass_imbalance", "dissipation", "energy_imbalance", "mean_speed", "mean_residence_time"),
-    *("hydraulic_diameter", "friction_reynolds", "fanning_reynolds", "peak_over_mean"),
-    *("wall_shear", "development_length", "entrance_loss", "entrance_loss_coefficient"),
-    *("recirculation_length", "porosity", "permeability", "layout_effect", "circuit"),
-    *("conductance", "conductance_holds", "time", "target"),
-    *("froude", "euler", "dean", "womersley", "gap_reynolds", "darcy_friction", "peak_position"),
-    *("entrance_loss_share", "developed", "turbulence", "heating", "levels"),
+_UNDEFINED = (
+    *(each.path[0] for each in QUANTITIES),
+    "circuit",
+    "conductance_holds",
+    "developed",
+    "levels",
 )
 """The keys that every result has, if only as None."""
-_GROUPS = ("ports", "probes", "forces", "torques", "channels", "nodes", "chips")
+_GROUPS = {
+    q.path[0] for q in QUANTITIES if q.path[1:2] and q.path[1].isupper() and q is not CONDUCTANCE
+}
+"""Those of them that hold a record for each name, and so are empty in place of None."""
 TABLES = ("series", "traverse", "wall_units")
-MAPS = "maps.npz"
 _OF_FIELDS = ("fields", "boundaries", "maps", "animation", "frames")
 _FILES = (*_OF_FIELDS, *TABLES, "netlist", "channels", "nodes")
-
-
-@dataclass(frozen=True)
-class Files:
-    names: Mapping[str, str] = field(default_factory=dict)
-    """By their key under `files`."""
-    writers: Mapping[str, Writer] = field(default_factory=dict)
-    """By file name."""
-    maps: Callable[[], "Maps"] | None = None
-
-    def __or__(self, other: "Files") -> "Files":
-        names, writers = {**self.names, **other.names}, {**self.writers, **other.writers}
-        return Files(names, writers, self.maps or other.maps)
-
-
-def text_writer(make: Callable[..., bytes], *arguments: Any) -> Writer:
-    return lambda file: file.write(make(*arguments))
 
 
 class Result(Record, Pictured):
@@ -67,6 +54,9 @@ class Result(Record, Pictured):
     `series` and each of `profiles` hold the columns of a CSV file, as arrays by their header.
     """
 
+    _answer: Answer | None = None
+    """What the driver gave, unless it was read from a folder."""
+
     def __init__(
         self,
         entries: Mapping[str, Any],
@@ -74,28 +64,42 @@ class Result(Record, Pictured):
         files: Files,
         profiles: Mapping[str, Columns],
         tables: Mapping[str, Columns],
-        flow: Any = None,
     ) -> None:
         names = {**dict.fromkeys(_FILES), **files.names, "profiles": line_files(profiles)}
         names |= {key: f"{key}.csv" for key in tables} | {"report": REPORT}
-        rest = {key: None for key in _ALWAYS if key not in entries}
-        empty: dict[str, Any] = {key: {} for key in _GROUPS if key not in entries}
-        super().__init__({"format": FORMAT, **entries, **rest, **empty, "files": names})
-        self._comm, self._files, self._flow = comm, files, flow
+        rest: dict[str, Any] = {
+            k: {} if k in _GROUPS else None for k in _UNDEFINED if k not in entries
+        }
+        super().__init__({"format": FORMAT, **entries, **rest, "files": names})
+        self._comm, self._files = comm, files
         self.profiles = profiles
         self.series, self.traverse, self.wall_units = map(tables.get, TABLES)
+
+    @classmethod
+    def _of(cls, answer: Answer, comm: Comm) -> Self:
+        files = field_files(answer.flow, answer.frames) if answer.flow else Files()
+        if circuit := answer.circuit:
+            from microfem.output.files.circuits import circuit_files, netlist_file
+
+            files |= netlist_file(circuit)
+            if not answer.flow:
+                files = circuit_files(circuit.circuit, circuit.tally, answer.entries) | files
+        entries = answer.entries | {"warnings": [str(each) for each in answer.diagnostics]}
+        result = cls(entries, comm, files, answer.profiles, answer.tables)
+        result._answer = answer
+        return result
 
     def __str__(self) -> str:
         return summary(self)
 
     def _amended(self, **entries: Any) -> Self:
-        """A copy with other values for some keys."""
+        """Make a copy with other values for some keys."""
         other = copy.copy(self)
         Record.__init__(other, {**self._entries, **entries})
         return other
 
     def _without_fields(self) -> Self:
-        """A copy that saves no files for ParaView, and no maps."""
+        """Make a copy that saves no files for ParaView, and no maps."""
         other = self._amended(files={**self.files, **dict.fromkeys(_OF_FIELDS)})
         dropped = listed({key: self.files[key] for key in _OF_FIELDS})
         kept = {name: write for name, write in self._files.writers.items() if name not in dropped}
@@ -103,9 +107,7 @@ class Result(Record, Pictured):
         return other
 
     def dataset(self, part: str | int = "fields") -> Any:
-        """A PyVista grid in SI units: `"fields"`, `"boundaries"`, or a frame by its index."""
-        from microfem.output.viewing import as_dataset
-
+        """Give a PyVista grid in SI units: `"fields"`, `"boundaries"`, or a frame by its index."""
         frames = self.files.frames or []
         names: dict[str | int, str] = {key: self.files[key] for key in ("fields", "boundaries")}
         names |= {k: frames[k] for k in range(-len(frames), len(frames))}
@@ -116,7 +118,7 @@ class Result(Record, Pictured):
             )
         if not names.get(part):
             choices = [key for key, name in names.items() if name and isinstance(key, str)]
-            choices += [f"a frame from 0 to {len(frames) - 1}"] * bool(frames)
+            choices += [f"a frame from 0 to {len(frames) - 1}"] if frames else []
             raise InputError(f"No dataset {part!r}. The choices are: {', '.join(choices)}.")
         return as_dataset(self._files.writers[names[part]])
 
@@ -141,7 +143,7 @@ class Result(Record, Pictured):
             files["maps"] = None
         if report:
             writers[REPORT] = self._report_writer(folder, title)
-        writers["results.json"] = text_writer(self._amended(files=files)._json)
+        writers["results.json"] = self._amended(files=files)._write_json
         replace_results(folder, writers)
 
     def _maps(self) -> "Maps | None":
@@ -152,6 +154,9 @@ class Result(Record, Pictured):
 
         return case_page(self, self._maps)
 
-    def _json(self) -> bytes:
-        indent = 2 if len(self["channels"]) <= MOST_INDENTED else None
-        return (json.dumps(self.to_dict(), indent=indent, allow_nan=False) + "\n").encode()
+    def _write_json(self, file: BinaryIO) -> None:
+        if len(self["channels"]) <= MOST_INDENTED:
+            file.write(json.dumps(self.to_dict(), indent=2, allow_nan=False).encode())
+        else:
+            file.writelines(json_parts(self))
+        file.write(b"\n")

@@ -3,35 +3,20 @@
 import ctypes
 import io
 import os
-import tempfile
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from microfem.arrays import Floats
-from microfem.output.folder import Writer
 from microfem.output.report.colours import Colours
-
-if TYPE_CHECKING:
-    from microfem.output.result import Result
+from microfem.output.report.depths import CAPS, shear_colours
+from microfem.output.result import Result
 
 _SHOWN = {
     "speed": ("speed", "Speed", "velocity", "m/s"),
     "pressure": ("pressure", "Pressure", "pressure", "Pa"),
     "shear": ("shear", "Wall shear", "wall_shear", "Pa"),
 }
-
-
-def as_dataset(write: Writer) -> Any:
-    """Through the file that ParaView would open, so that the two are the same."""
-    import pyvista
-
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "grid.vtu")
-        with path.open("wb") as file:
-            write(file)
-        return pyvista.read(path)
 
 
 def has_display() -> bool:
@@ -48,7 +33,7 @@ def has_display() -> bool:
 
 
 def can_draw_unseen() -> bool:
-    """Without a display or OSMesa, VTK crashes as it starts to draw."""
+    """Look for OSMesa, without which VTK crashes where there is no display."""
     for name in ("libOSMesa.so.8", "libOSMesa.so.6", "libOSMesa.so"):
         try:
             ctypes.CDLL(name)
@@ -59,8 +44,8 @@ def can_draw_unseen() -> bool:
     return False
 
 
-def screenshot(result: "Result", quantity: str) -> bytes:
-    """A PNG file."""
+def screenshot(result: Result, quantity: str) -> bytes:
+    """Make a PNG file."""
     from PIL import Image
 
     plotter, file = scene(result, quantity, off_screen=True), io.BytesIO()
@@ -69,8 +54,8 @@ def screenshot(result: "Result", quantity: str) -> bytes:
     return file.getvalue()
 
 
-def scene(result: "Result", quantity: str, *, off_screen: bool = False) -> Any:
-    """The speed is shown on a cut through the fluid, and the rest on its surface."""
+def scene(result: Result, quantity: str, *, off_screen: bool = False) -> Any:
+    """Show the speed on a cut through the fluid, and the rest on its surface."""
     import pyvista
 
     key, title, array, unit = _SHOWN[quantity]
@@ -86,6 +71,9 @@ def scene(result: "Result", quantity: str, *, off_screen: bool = False) -> Any:
     # Shear is singular at sharp corners.
     weights = np.ones(len(values)) if quantity == "shear" else None
     colours = Colours.spanning(key, title, unit, values[:, None], weights)
+    if quantity == "shear" and maps and maps.span is not None:
+        scales = (shear_colours(maps.fluid, each, title) for each in CAPS)
+        colours = max(scales, key=lambda each: each.high * each.size)
     label = colours.label.replace("\u00b5", "u")
     shown[label] = values / colours.size
     plotter = pyvista.Plotter(off_screen=off_screen, window_size=[1600, 1000], title="microfem")
@@ -128,6 +116,6 @@ def _fit(plotter: Any, points: Floats) -> None:
 
 def _cut(fluid: Any, maps: Any) -> Any:
     origin, k = np.array(fluid.center), "xyz".index(maps.across)
-    origin[k] = maps.level if maps.kind == "volume" else origin[k]
+    origin[k] = maps.level if maps.kind == "volume" or maps.span is not None else origin[k]
     origin[k] += 1e-6 * np.ptp(fluid.points[:, k])
     return fluid.slice(normal=maps.across, origin=origin)

@@ -1,1 +1,1 @@
-"""Weak-form terms, depth modes and closed-form duct laws. Nothing here solves."""
+"""The problems: each equation with its terms, its quantities and its diagnostics."""

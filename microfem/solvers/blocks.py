@@ -1,102 +1,80 @@
-"""PETSc matrices whose entries are combinations of matrices that DOLFINx assembled."""
+"""Matrices whose entries are combinations of matrices that DOLFINx assembled."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, cast
+from functools import cached_property
+from typing import Any, Self
 
-import dolfinx.fem.petsc
+import dolfinx
 import numpy as np
-from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from microfem.arrays import Floats, Ints
-from microfem.parallel import Comm
+from microfem.arrays import Floats, Ints, Mask
+from microfem.solvers.layout import DofLayout
+from microfem.solvers.ordering import nested_dissection
 
-
-class Layout:
-    """Unknowns in groups, each with so many fields at every node of an index map.
-
-    A rank holds its nodes group by group, with the fields of one node side by side.
-    """
-
-    def __init__(self, comm: Comm, groups: Sequence[tuple[dolfinx.common.IndexMap, int]]) -> None:
-        self.comm = comm
-        self.maps, self.fields = zip(*groups, strict=True)
-        nodes = np.array(comm.allgather([index.size_local for index in self.maps]))
-        sizes = nodes * self.fields
-        self._first_nodes = np.cumsum(nodes, axis=0) - nodes
-        self._starts = np.cumsum(sizes).reshape(sizes.shape) - sizes
-        self.start, self.size = int(self._starts[comm.rank, 0]), int(sizes[comm.rank].sum())
-        self.total = int(sizes.sum())
-
-    def owned[A: NDArray[Any]](self, x: A, group: int) -> A:
-        """A view of a group's part of a rank's vector, indexed by node and field."""
-        first = self._starts[self.comm.rank, group] - self.start
-        shape = self.maps[group].size_local, self.fields[group]
-        return cast(A, x[first : first + shape[0] * shape[1]].reshape(shape))
-
-    def ghosted(self, x: Floats, group: int) -> Floats:
-        """A copy of `owned`, with the ghost nodes added. Collective."""
-        owned = self.owned(x, group)
-        vector = dolfinx.la.vector(self.maps[group], self.fields[group])
-        vector.array[: owned.size] = owned.ravel()
-        vector.scatter_forward()
-        return np.array(vector.array).reshape(-1, self.fields[group])
-
-    def numbers(self, group: int, nodes: Ints) -> Ints:
-        """The global unknown of the first field at each of a group's global `nodes`."""
-        owners = np.searchsorted(self._first_nodes[:, group], nodes, side="right") - 1
-        within = nodes - self._first_nodes[owners, group]
-        return np.asarray(self._starts[owners, group] + within * self.fields[group], PETSc.IntType)
+ONE = np.ones((1, 1, 1))
+"""The factors of one matrix between groups of one field."""
 
 
 @dataclass(frozen=True)
 class Sparse:
-    """Matrices with one sparsity pattern: owned rows, and global nodes as columns."""
+    """What one rank's cells add to matrices of one pattern, between its nodes and ghosts."""
 
     indptr: Ints
     columns: Ints
     data: Floats
-    """Indexed by entry and matrix."""
+    """The values, indexed by entry and matrix."""
+    dofmap: Any = None
+    """The columns' nodes in each cell, if DOLFINx assembled them."""
 
     @classmethod
-    def of_rows(cls, count: int, rows: Ints, columns: Ints, data: Floats) -> Self:
-        """With one entry in each of the sorted `rows`, out of `count`."""
-        return cls(np.searchsorted(rows, np.arange(count + 1)), columns, data)
+    def of_rows(cls, rows: Ints, columns: Ints, data: Floats) -> Self:
+        """Build matrices from entries that are sorted by their `rows`."""
+        return cls(np.searchsorted(rows, np.arange(rows.max(initial=-1) + 2)), columns, data)
 
     @classmethod
-    def assemble(cls, form: dolfinx.fem.Form) -> Self:
-        """One matrix for each pair of components of the form's spaces, row by row. Collective."""
-        rows, columns = (space.dofmap.index_map_bs for space in form.function_spaces)
-        if rows != columns:
-            return cls._assemble_scalar_rows(form)
-        matrix = dolfinx.fem.assemble_matrix(form)
-        matrix.scatter_reverse()
-        indptr = np.array(matrix.indptr[: matrix.index_map(0).size_local + 1])
-        nodes = matrix.index_map(1).local_to_global(np.array(matrix.indices[: indptr[-1]]))
-        return cls(indptr, nodes, matrix.data.reshape(-1, rows * columns)[: indptr[-1]])
+    def assemble(cls, *forms: dolfinx.fem.Form) -> Self:
+        """Assemble a matrix for each pair of each form's components, row by row. Collective.
 
-    @classmethod
-    def _assemble_scalar_rows(cls, form: dolfinx.fem.Form) -> Self:
-        """DOLFINx's own matrices take only square blocks, so this goes through PETSc."""
-        components = form.function_spaces[1].dofmap.index_map_bs
-        matrix = dolfinx.fem.petsc.assemble_matrix(form)
-        matrix.assemble()
-        indptr, indices, data = matrix.getValuesCSR()
-        matrix.destroy()
-        nodes = indices[::components] // components
-        return cls(indptr // components, nodes, data.reshape(-1, components))
+        The last form's pattern must hold those of the others.
+        """
+        matrix = dolfinx.fem.create_matrix(forms[-1])
+        indptr, columns = np.array(matrix.indptr), np.array(matrix.indices)
+        each = int(np.prod(matrix.block_size))
+        data = np.empty((len(columns), len(forms) * each))
+        for k, form in enumerate(forms):
+            matrix.data[:] = 0
+            dolfinx.fem.assemble_matrix(matrix, form)
+            data[:, k * each : (k + 1) * each] = matrix.data.reshape(-1, each)
+        dofmap = forms[-1].function_spaces[1].dofmap
+        nodes = dofmap.index_map
+        # DOLFINx keeps room for other ranks' cells.
+        if not (own := columns < nodes.size_local + nodes.num_ghosts).all():
+            return cls(np.append(0, np.cumsum(own))[indptr], columns[own], data[own], dofmap)
+        return cls(indptr, columns, data, dofmap)
+
+    @cached_property
+    def order(self) -> Ints:
+        """The order in which to eliminate the nodes."""
+        return nested_dissection(self.dofmap)
 
     @classmethod
     def dense_rows(cls, columns: Ints, values: Floats) -> Self:
-        """One matrix, with the same number of entries in every row."""
+        """Build one matrix with the same number of entries in every row."""
         indptr = columns.shape[1] * np.arange(len(columns) + 1)
         return cls(indptr, columns.ravel(), values.reshape(-1, 1))
 
-    def clear(self, rows: Ints, columns: Ints) -> Self:
-        """Zero some owned rows and global columns, in place."""
-        cleared = np.isin(np.arange(len(self.indptr) - 1), rows)
-        self.data[np.repeat(cleared, np.diff(self.indptr)) | np.isin(self.columns, columns)] = 0
+    @property
+    def rows(self) -> Ints:
+        return np.repeat(np.arange(len(self.indptr) - 1, dtype=np.int32), np.diff(self.indptr))
+
+    def clear(self, rows: Mask | None, columns: Mask) -> Self:
+        """Zero the marked rows and columns, in place."""
+        cleared = columns[self.columns]
+        if rows is not None:
+            cleared |= np.repeat(rows, np.diff(self.indptr))
+        self.data[np.flatnonzero(cleared)] = 0
         return self
 
 
@@ -108,74 +86,82 @@ class Block:
     column_group: int
     matrices: Sparse
     factors: Floats
-    """Indexed by matrix, row field and column field."""
+    """The couplings of the fields, indexed by matrix, row field and column field."""
+    is_small: bool = False
+    """Whether it touches only a few nodes, such as those of a port."""
+
+    @property
+    def plain(self) -> Self:
+        """Itself, since it stores its entries."""
+        return self
+
+    @cached_property
+    def couplings(self) -> Floats:
+        """The factors, without what is round-off or belongs to an empty matrix."""
+        scale = abs(self.factors).max(axis=(1, 2), keepdims=True, initial=0)
+        used = self.matrices.data.any(axis=0)[:, None, None]
+        return np.where(used & (abs(self.factors) > 1e-12 * scale), self.factors, 0)
+
+    @cached_property
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """The rows, columns and values of a small block, by node and field within the groups."""
+        sparse, (_, height, width) = self.matrices, self.factors.shape
+        down, across = np.nonzero(self.couplings.any(axis=0))
+        values = sparse.data @ self.couplings[:, down, across]
+        entry, pair = np.nonzero(values)
+        rows, columns = sparse.rows[entry], sparse.columns[entry]
+        return rows * height + down[pair], columns * width + across[pair], values[entry, pair]
 
 
-def on_diagonal(layout: Layout, group: int, diagonal: Floats) -> list[Block]:
-    """For a group that has just one node."""
-    rows = np.zeros(layout.maps[group].size_local, dtype=int)
-    itself = Sparse.of_rows(len(rows), rows, rows, np.ones((len(rows), 1)))
-    return [Block(group, group, itself, np.diag(diagonal)[None])] if diagonal.any() else []
+def on_diagonal(layout: DofLayout, group: int, diagonal: Floats) -> list[Block]:
+    """Make the diagonal block of a group of common nodes, unless it is all zero."""
+    rows = np.arange(layout.maps[group].size_local)
+    itself = Sparse.of_rows(rows, rows, diagonal[rows, None])
+    return [Block(group, group, itself, ONE, is_small=True)] if diagonal.any() else []
 
 
 def build_matrix(
-    layout: Layout,
+    layout: DofLayout,
     blocks: Sequence[Block],
-    source: Layout | None = None,
+    source: DofLayout | None = None,
     mirrored: Sequence[Block] = (),
     plus: Sequence[tuple[float, PETSc.Mat]] = (),
 ) -> PETSc.Mat:
-    """Its columns are `source`'s, if given. The `mirrored` blocks are added with their transpose.
+    """Sum the blocks into a matrix, whose columns are those of `source` if it is given.
 
+    The `mirrored` blocks are added with their transpose.
     `plus` adds multiples of whole matrices, where PETSc's axpy would copy the sum for each.
     Uncoupled fields take no room. Collective.
     """
     source = source or layout
-    room = np.zeros((2, layout.size), dtype=PETSc.IntType)
-    prepared, wholes = [], _both_ways(build_matrix(layout, mirrored)) if mirrored else []
+    wholes = _both_ways(build_matrix(layout, mirrored)) if mirrored else []
     for factor, whole in plus:
         indptr, columns, values = whole.getValuesCSR()
         wholes.append((indptr, columns, np.multiply(factor, values, out=values)))
-
-    def per_row(indptr: Ints, columns: Ints) -> Ints:
-        """The entries in this rank's columns, and in the others."""
-        if layout.comm.size == 1:
-            return np.outer([1, 0], np.diff(indptr))
-        mine = (columns >= source.start) & (columns < source.start + source.size)
-        own = np.diff(np.append(0, np.cumsum(mine))[indptr])
-        return np.array([own, np.diff(indptr) - own])
-
+    room = _room(layout, source, blocks) + np.array([[1], [0]])
     for indptr, columns, _ in wholes:
-        room += per_row(indptr, columns)
-    for block in blocks:
-        sparse, factors = block.matrices, block.factors
-        scale = abs(factors).max(axis=(1, 2), keepdims=True)
-        used = sparse.data.any(axis=0)[:, None, None]
-        factors = np.where(used & (abs(factors) > 1e-12 * scale), factors, 0)
-        columns = source.numbers(block.column_group, sparse.columns)
-        coupled = factors.any(axis=0).sum(axis=1)
-        for counts, entries in zip(room, per_row(sparse.indptr, columns), strict=True):
-            layout.owned(counts, block.row_group)[:] += np.outer(entries, coupled)
-        prepared.append((block, factors, columns))
-
+        room += _per_row(source, indptr, columns)
+    room = np.minimum(room, [[source.size], [source.total - source.size]]).astype(PETSc.IntType)
     sizes = (layout.size, layout.total), (source.size, source.total)
-    room = np.minimum(room + np.array([[1], [0]]), [[source.size], [source.total - source.size]])
-    matrix = PETSc.Mat().createAIJ(sizes, nnz=tuple(room.astype(PETSc.IntType)), comm=layout.comm)
+    matrix = PETSc.Mat().createAIJ(sizes, nnz=tuple(room), comm=layout.comm)
     matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
     everything = layout.start + np.arange(layout.size, dtype=PETSc.IntType)
     if source is layout:
         # PETSc can fix an unknown only in a matrix that stores its whole diagonal.
         steps = np.arange(layout.size + 1, dtype=PETSc.IntType)
         matrix.setValuesIJV(steps, everything, np.zeros(layout.size), addv=True, rowmap=everything)
-    for block, factors, columns in prepared:
-        for field, rows in enumerate(layout.owned(everything, block.row_group).T):
+    for block in blocks:
+        sparse, factors = block.matrices, block.couplings
+        rows = layout.numbers(block.row_group)[: len(sparse.indptr) - 1]
+        columns = source.numbers(block.column_group)[sparse.columns]
+        for field in range(factors.shape[1]):
             coupled = np.flatnonzero(factors[:, field].any(axis=0)).astype(PETSc.IntType)
             matrix.setValuesIJV(
-                (block.matrices.indptr * len(coupled)).astype(PETSc.IntType),
+                (sparse.indptr * len(coupled)).astype(PETSc.IntType),
                 (columns[:, None] + coupled).ravel(),
-                (block.matrices.data @ factors[:, field, coupled]).ravel(),
+                (sparse.data @ factors[:, field, coupled]).ravel(),
                 addv=True,
-                rowmap=np.ascontiguousarray(rows),
+                rowmap=rows + field,
             )
     while wholes:
         matrix.setValuesIJV(*wholes.pop(), addv=True, rowmap=everything)
@@ -183,8 +169,31 @@ def build_matrix(
     return matrix
 
 
+def _room(layout: DofLayout, source: DofLayout, blocks: Sequence[Block]) -> Floats:
+    """Bound each row's entries in its rank's own columns, and in the others."""
+    counts = [np.zeros((2, *layout.shape(group))) for group in range(len(layout.maps))]
+    for block in blocks:
+        sparse, owned = block.matrices, layout.maps[block.row_group].size_local
+        each = _per_row(source, sparse.indptr, source.numbers(block.column_group)[sparse.columns])
+        each[:, owned:] = each[:, owned:].sum(axis=0)
+        coupled = block.couplings.any(axis=0).sum(axis=1)
+        counts[block.row_group][:, : each.shape[1]] += each[..., None] * coupled
+    return np.hstack(
+        [[layout.summed(half, group).ravel() for half in both] for group, both in enumerate(counts)]
+    )
+
+
+def _per_row(source: DofLayout, indptr: Ints, columns: Ints) -> Ints:
+    """Count each row's entries in this rank's columns, and in the others."""
+    if source.comm.size == 1:
+        return np.outer([1, 0], np.diff(indptr))
+    mine = (columns >= source.start) & (columns < source.start + source.size)
+    own = np.diff(np.append(0, np.cumsum(mine))[indptr])
+    return np.array([own, np.diff(indptr) - own])
+
+
 def _both_ways(matrix: PETSc.Mat) -> list[tuple[Ints, Ints, Floats]]:
-    """The owned rows of a matrix, which is used up, and of its transpose."""
+    """Return the owned rows of a matrix, which is destroyed, and those of its transpose."""
     halves = []
     for each in (matrix, matrix.transpose(PETSc.Mat())):
         halves.append(each.getValuesCSR())
@@ -193,14 +202,12 @@ def _both_ways(matrix: PETSc.Mat) -> list[tuple[Ints, Ints, Floats]]:
 
 
 def multiply(matrix: PETSc.Mat, x: Floats) -> Floats:
-    """Collective."""
+    """Multiply an array by a matrix. Collective."""
     return through(matrix.mult, matrix.createVecs(), x)
 
 
 def through(
-    operation: Callable[[PETSc.Vec, PETSc.Vec], object],
-    vectors: Sequence[PETSc.Vec],
-    x: Floats,
+    operation: Callable[[PETSc.Vec, PETSc.Vec], object], vectors: Sequence[PETSc.Vec], x: Floats
 ) -> Floats:
     """Apply a PETSc operation to an array, using up two vectors of the right sizes."""
     given, product = vectors

@@ -1,5 +1,6 @@
 """Sparse factorisations by MUMPS."""
 
+import resource
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from itertools import batched
@@ -9,23 +10,38 @@ import numpy as np
 from petsc4py import PETSc
 
 from microfem.arrays import Floats
-from microfem.errors import LimitError, SolveError
+from microfem.errors import OUT_OF_MEMORY, LimitError, SolveError
 from microfem.solvers.options import PREFIX
 
 _BATCH = 32
 _OUT_OF_ROOM = {-5, -7, -8, -9, -13, -14, -17, -19, -20}
+_MOST_BYTES_AN_ENTRY = 2000
+"""More than the factors take for each entry of any matrix here."""
+
+
+def _megabytes_each(matrix: PETSc.Mat, memory: float) -> int:
+    """Give the cap on each rank's memory, or 0 for none.
+
+    MUMPS reserves all of a cap at once, so it gets one only where it might need that much. Under
+    `ulimit` it needs none, since there it is refused what it cannot have.
+    """
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    is_limited = any(each != resource.RLIM_INFINITY for each in limits)
+    entries = matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"]
+    is_small = _MOST_BYTES_AN_ENTRY * entries < memory
+    return 0 if is_limited or is_small else int(memory / 1e6 / matrix.comm.size) + 1
 
 
 def _attempts(
     matrix: PETSc.Mat, memory: float, *, symmetric: bool, flat: bool
 ) -> list[dict[int, int]]:
-    """MUMPS's ICNTL settings, to try in turn for as long as it runs out of room."""
+    """List MUMPS's ICNTL settings, to try in turn for as long as it runs out of room."""
     common = {
         # No search for large diagonal pivots: on a saddle point it outlasts the factorisation.
         6: 0,
         27: _BATCH,
         12: 1,
-        23: int(memory / 1e6 / matrix.comm.size) + 1,
+        23: _megabytes_each(matrix, memory),
     }
     # Minimum fill (2) orders a Stokes matrix best. On a Jacobian it costs ten times the work of
     # minimum degree (6). METIS (5) is never far from the best, but takes longer to run than a
@@ -36,7 +52,7 @@ def _attempts(
 
 
 class Factorisation:
-    """Of a matrix that the caller keeps and destroys. Every method is collective."""
+    """The factors of a matrix that the caller keeps and destroys. Every method is collective."""
 
     exact = linear = True
 
@@ -63,17 +79,17 @@ class Factorisation:
             self._pc.destroy()
             if status not in _OUT_OF_ROOM:
                 raise SolveError(f"The equations could not be factorised (MUMPS error {status}).")
-        raise LimitError("ran out of memory (see solver.memory_limit)")
+        raise LimitError(OUT_OF_MEMORY)
 
     def is_of(self, matrix: PETSc.Mat) -> bool:
-        """Whether its own matrix is this one, but for round-off."""
+        """Tell whether the matrix that was factorised is this one, but for round-off."""
         own = self._pc.getOperators()[0]
         pairs = zip(own.getValuesCSR(), matrix.getValuesCSR(), strict=True)
         same = all(a.shape == b.shape and np.allclose(a, b, 1e-13, 0) for a, b in pairs)
         return all(matrix.comm.tompi4py().allgather(same))
 
     def lent(self) -> Self:
-        """For one more user to destroy."""
+        """Return this factorisation for one more user, who must also destroy it."""
         self._users += 1
         return self
 
@@ -83,7 +99,7 @@ class Factorisation:
         return np.array(self._out.array_r)
 
     def apply_each(self, loads: Sequence[Callable[[], Floats]]) -> Iterator[Floats]:
-        """Several at a time, which reads the factors once for them all."""
+        """Solve for each load, several at a time, which reads the factors once for them all."""
         for batch in batched(loads, _BATCH):
             found = np.empty((len(batch), self._in.local_size))
             with ExitStack() as stack:
@@ -100,7 +116,10 @@ class Factorisation:
         return matrix
 
     def _columns(self, loads: list[Floats]) -> PETSc.Mat:
-        """MUMPS skips most of a sparse load's forward sweep, but takes one only on one rank."""
+        """Stack the loads: sparse, so that MUMPS skips most of the forward sweep.
+
+        It takes sparse loads only on one rank.
+        """
         if self._in.comm.size > 1:
             return self._dense(np.array(loads))
         places = [np.flatnonzero(load).astype(PETSc.IntType) for load in loads]

@@ -1,9 +1,13 @@
 """Compiling forms into a cache that survives killed runs and is safe to share."""
 
+import atexit
 import fcntl
+import hashlib
 import os
+import platform
+import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -18,10 +22,12 @@ from microfem.arrays import Ints
 from microfem.errors import SetupError
 from microfem.parallel import Comm
 
+TUNING = "-O3", "-march=native"
+
 
 @cache
 def cache_folder() -> Path:
-    """The user's cache, or a private temporary folder where that cannot be written."""
+    """Return the user's cache, or a private temporary folder where that cannot be used."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     spare = Path(tempfile.gettempdir(), f"microfem-{os.getuid()}")
     for folder in (Path(home, "microfem", "forms").absolute(), spare):
@@ -30,16 +36,30 @@ def cache_folder() -> Path:
         except OSError:
             continue
         trusted = folder is not spare or folder.lstat().st_uid == os.getuid()
-        if trusted and os.access(folder, os.W_OK):
+        if trusted and _has_locks(folder):
             return folder
-    return Path(tempfile.mkdtemp(prefix="microfem-"))
+    atexit.register(shutil.rmtree, own := tempfile.mkdtemp(prefix="microfem-"), ignore_errors=True)
+    return Path(own)
+
+
+def _has_locks(folder: Path) -> bool:
+    """Tell whether processes can share the folder. Some clusters' file systems have no locks."""
+    try:
+        with tempfile.NamedTemporaryFile(dir=folder) as trial:
+            fcntl.flock(trial, fcntl.LOCK_EX)
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager
-def _sole_use(folder: Path) -> Iterator[None]:
+def sole_use(folder: Path) -> Iterator[None]:
+    """Wait for a folder of the cache, and clear it of what a killed compiler left."""
     folder.mkdir(exist_ok=True)
     with (folder / "lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        # A cache without locks is this process's own.
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
         # FFCx takes a source file with no receipt for a compile in progress, and waits for it.
         names = {entry.name for entry in os.scandir(folder)}
         for name in names:
@@ -48,38 +68,70 @@ def _sole_use(folder: Path) -> Iterator[None]:
         yield
 
 
-def _compile(form: ufl.Form) -> Any:
-    def through(folder: Path) -> Any:
-        return dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options={"cache_dir": folder})
+@cache
+def processor() -> str:
+    """Digest the instructions that it has, since unlike hosts may share one cache."""
+    found = platform.machine() + platform.node()
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        found = next((line for line in lines if line.startswith(("flags", "Features"))), found)
+    return hashlib.sha256(found.encode()).hexdigest()[:12]
 
-    name = form.signature()[:24]
-    # An image's forms, which its users can read and not write.
-    if (shipped := os.environ.get("MICROFEM_FORMS")) and any(Path(shipped, name).glob("*.cached")):
+
+def shipped(name: str, pattern: str) -> Path | None:
+    """Find a finished folder in an image's cache, which its users can read and not write."""
+    root = os.environ.get("MICROFEM_FORMS")
+    return Path(root, name) if root and any(Path(root, name).glob(pattern)) else None
+
+
+def _compile(form: ufl.Form, *, is_tuned: bool) -> Any:
+    if is_tuned:
+        # Not every compiler can tune for the processor.
+        with suppress(Exception):
+            return _compiled(form, f"-{processor()}", cffi_extra_compile_args=[*TUNING, "-g0"])
+    return _compiled(form, "")
+
+
+def _compiled(form: ufl.Form, suffix: str, **options: Any) -> Any:
+    def through(folder: Path) -> Any:
+        jit_options = {"cache_dir": folder, **options}
+        return dolfinx.fem.compile_form(MPI.COMM_SELF, form, jit_options=jit_options)
+
+    name = form.signature()[:24] + suffix
+    if ready := shipped(name, "*.cached"):
         with suppress(OSError):
-            return through(Path(shipped, name))
+            return through(ready)
     # Ranks on one host queue at the lock, and all but the first find the work done.
     # Each form has its own, so that other solves need not wait.
-    with _sole_use(folder := cache_folder() / name):
+    with sole_use(folder := cache_folder() / name):
         return through(folder)
 
 
-class Kernel:
-    """A compiled form. Collective."""
+def on_all_ranks[T](comm: Comm, compiler: Callable[[], T]) -> T:
+    """Compile on every rank, and fail on all if any does. Collective."""
+    fault: Exception | None = None
+    try:
+        compiled = compiler()
+    except Exception as error:
+        fault = error
+    for reason in filter(None, comm.allgather(fault and repr(fault))):
+        raise SetupError(
+            f"The equations could not be compiled ({reason}). Run: microfem doctor"
+        ) from fault
+    return compiled
 
-    def __init__(self, comm: Comm, form: ufl.Form) -> None:
+
+class Kernel:
+    """A compiled form. Building one is collective.
+
+    One that `is_tuned` runs twice as fast, but is compiled again for each kind of processor.
+    """
+
+    def __init__(self, comm: Comm, form: ufl.Form, *, is_tuned: bool = False) -> None:
         self._form = form
-        fault: Exception | None = None
-        try:
-            self._compiled = _compile(form)
-        except Exception as error:
-            fault = error
-        for reason in filter(None, comm.allgather(fault and repr(fault))):
-            raise SetupError(
-                f"The equations could not be compiled ({reason}). Run: microfem doctor"
-            ) from fault
+        self._compiled = on_all_ranks(comm, lambda: _compile(form, is_tuned=is_tuned))
 
     def bind(self, mesh: dolfinx.mesh.Mesh, facets: Mapping[int, Ints]) -> dolfinx.fem.Form:
-        """The form on `mesh`, with each `ds(k)` over `facets[k]` (rows of cell and side)."""
+        """Bind the form to `mesh`, with each `ds(k)` over `facets[k]` (rows of cell and side)."""
         kind = dolfinx.fem.IntegralType.exterior_facet
         integrals = self._form.integrals_by_type("exterior_facet")
         used = sorted({integral.subdomain_id() for integral in integrals})

@@ -1,4 +1,4 @@
-"""GMRES on operators that act on NumPy arrays."""
+"""PETSc's Krylov methods on operators that act on NumPy arrays."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -9,6 +9,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from microfem.arrays import Floats
+from microfem.parallel import Comm
 from microfem.solvers.options import PREFIX
 
 type Operator = Callable[[Floats], Floats]
@@ -28,53 +29,79 @@ class Inverse(Protocol):
 
 
 class _Shell:
-    def __init__(self, operator: Operator) -> None:
-        self._operator = operator
+    """An operator for PETSc, which is stopped by a NaN, since no exception passes through it."""
+
+    def __init__(self, operator: Operator, faults: list[BaseException]) -> None:
+        self._operator, self._faults = operator, faults
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        y.array[:] = self._operator(x.array_r)
+        try:
+            y.array[:] = np.nan if self._faults else self._operator(x.array_r)
+        except BaseException as fault:
+            y.array[:] = np.nan
+            self._faults.append(fault)
 
     apply = mult
+
+
+def shell_solver(
+    comm: Comm,
+    operator: Operator,
+    preconditioner: Operator,
+    b: Floats,
+    configure: Callable[[PETSc.KSP], None],
+    prefix: str | None,
+) -> tuple[Floats | None, int]:
+    """Give the solution, or None if it did not converge, and the iterations. Collective.
+
+    The user's options that start with `prefix` reach it, unless that is None.
+    """
+    faults: list[BaseException] = []
+    with ExitStack() as stack:
+        shell = PETSc.Mat().createPython([(len(b), None)] * 2, _Shell(operator, faults), comm)
+        ksp = PETSc.KSP().create(comm)
+        x, rhs = shell.createVecs()
+        for made in (shell, ksp, x, rhs):
+            stack.callback(made.destroy)
+        ksp.setOperators(shell)
+        ksp.pc.setType("python")
+        ksp.pc.setPythonContext(_Shell(preconditioner, faults))
+        configure(ksp)
+        if prefix is not None:
+            ksp.setOptionsPrefix(PREFIX + prefix)
+            ksp.setFromOptions()
+        rhs.array[:] = b
+        ksp.solve(rhs, x)
+        if faults:
+            raise faults.pop()
+        return np.array(x.array_r) if ksp.is_converged else None, ksp.its
 
 
 @dataclass(frozen=True)
 class Weighted:
     """An inverse that gives `weights` times the solution, to shape the norm that GMRES reduces."""
 
+    comm: Comm
     inverse: Inverse
     weights: Floats
+    has_options: bool
 
     def solve(
-        self, like: PETSc.Mat, operator: Operator, b: Floats, tolerance: float, most: int
+        self, operator: Operator, b: Floats, tolerance: float, most: int
     ) -> tuple[Floats | None, int]:
-        """The solution, or None after `most` iterations, and their number. Collective."""
-        y, count = _gmres(like, lambda v: operator(v / self.weights), self, b, tolerance, most)
-        return None if y is None else y / self.weights, count
+        """Return GMRES's solution, or None after `most` iterations, and the count. Collective."""
+
+        def configure(ksp: PETSc.KSP) -> None:
+            # A linear inverse goes on the left, so that the tolerance is near the error's.
+            ksp.setType("gmres" if self.inverse.linear else "fgmres")
+            ksp.setGMRESRestart(min(most, RESTART))
+            ksp.setTolerances(rtol=tolerance, atol=0, max_it=most)
+
+        operators = (lambda v: operator(v / self.weights)), self.apply
+        x, count = shell_solver(
+            self.comm, *operators, b, configure, "" if self.has_options else None
+        )
+        return None if x is None else x / self.weights, count
 
     def apply(self, b: Floats) -> Floats:
         return self.weights * self.inverse.apply(b)
-
-
-def _gmres(
-    like: PETSc.Mat, operator: Operator, weighted: Weighted, b: Floats, tolerance: float, most: int
-) -> tuple[Floats | None, int]:
-    """A linear inverse goes on the left, so that the tolerance is near the error's."""
-    inverse = weighted.inverse
-    with ExitStack() as stack:
-        shell = PETSc.Mat().createPython(like.getSizes(), _Shell(operator), like.comm)
-        ksp = PETSc.KSP().create(like.comm)
-        x, rhs = like.createVecs()
-        for made in (shell, ksp, x, rhs):
-            stack.callback(made.destroy)
-        ksp.setOperators(shell)
-        ksp.setType("gmres" if inverse.linear else "fgmres")
-        ksp.setGMRESRestart(min(most, RESTART))
-        ksp.setTolerances(rtol=tolerance, atol=0, max_it=most)
-        ksp.pc.setType("python")
-        ksp.pc.setPythonContext(_Shell(weighted.apply))
-        if not inverse.exact:
-            ksp.setOptionsPrefix(PREFIX)
-            ksp.setFromOptions()
-        rhs.array[:] = b
-        ksp.solve(rhs, x)
-        return np.array(x.array_r) if ksp.is_converged else None, ksp.its

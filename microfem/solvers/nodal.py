@@ -17,7 +17,7 @@ from microfem.arrays import Floats, Ints, Mask
 from microfem.errors import SolveError
 
 type Law = Callable[[Floats], tuple[Floats, Floats]]
-"""Gives values and their slopes."""
+"""A function that gives values and their slopes."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class State:
 
 
 class Nodal:
-    """Keeps its last factorisation for as long as the slopes stay near it."""
+    """A Newton solver that keeps its last factorisation while the slopes stay near it."""
 
     def __init__(self, ends: Ints, held: Mask) -> None:
         self._starts, self._ends = np.ascontiguousarray(ends.T)
@@ -44,7 +44,7 @@ class Nodal:
         return np.asarray(pressures[self._starts] - pressures[self._ends])
 
     def outflows(self, flows: Floats) -> Floats:
-        """From each node into the elements."""
+        """Sum the flow from each node into the elements."""
         count = len(self._held)
         return np.bincount(self._starts, flows, count) - np.bincount(self._ends, flows, count)
 
@@ -56,7 +56,7 @@ class Nodal:
         store: Law | None = None,
         tolerance: float = 1e-11,
     ) -> tuple[State, State] | None:
-        """The solution and its last correction, or None. The guess has the held pressures.
+        """Return the solution and its last correction, or None. `guess` has the held pressures.
 
         `law` gives each element's drop, and `store` the flow that each node takes up.
         """
@@ -74,21 +74,22 @@ class Nodal:
             # In a short time step, a drop is what is left of two far larger inertial terms.
             terms = float(1e-5 * abs(slopes * whole.flows).max(initial=0)) if store else 0
             size = max(
-                _share(step.flows, whole.flows, noise),
-                _share(step.pressures, whole.pressures, terms),
+                _relative_size(step.flows, whole.flows, noise),
+                _relative_size(step.pressures, whole.pressures, terms),
             )
             if not np.isfinite(size):
                 return None
             if size < tolerance or before / 2 < size < 1e-7:
                 return whole, step
             if taken and not store:
-                share = _stride(law, state.flows, step.flows, drops, self.drops(whole.pressures))
+                driving = self.drops(whole.pressures)
+                share = _line_search(law, state.flows, step.flows, drops, driving)
                 whole = State(state.flows + share * step.flows, whole.pressures)
             state, before = whole, size
         return None
 
     def response(self, excess_drops: Floats, excess_outflows: Floats | float = 0.0) -> State:
-        """The change that takes these residuals away, by the last factorisation."""
+        """Find the change that takes these residuals away, by the last factorisation."""
         pressures = np.zeros(len(self._held))
         if len(self._free):
             load = self.outflows(excess_drops / self._slopes) - excess_outflows
@@ -96,11 +97,10 @@ class Nodal:
         return State((self.drops(pressures) - excess_drops) / self._slopes, pressures)
 
     def matrix(self, slopes: Floats, leaks: Floats) -> csc_array:
-        """Between the nodes that are not held."""
+        """Assemble the conductance matrix between the nodes that are not held."""
         count, conductances = len(self._held), 1 / slopes
-        diagonal = leaks + sum(
-            np.bincount(n, conductances, count) for n in (self._starts, self._ends)
-        )
+        sums = (np.bincount(nodes, conductances, count) for nodes in (self._starts, self._ends))
+        diagonal = leaks + sum(sums)
         numbers = (np.cumsum(~self._held) - 1).astype(np.int32)
         inner = ~(self._held[self._starts] | self._held[self._ends])
         a, b, own = numbers[self._starts[inner]], numbers[self._ends[inner]], numbers[self._free]
@@ -136,12 +136,12 @@ def ill_conditioned(slopes: Floats) -> SolveError:
     )
 
 
-def _share(step: Floats, whole: Floats, least: float) -> float:
+def _relative_size(step: Floats, whole: Floats, least: float) -> float:
     return float(abs(step).max() / max(float(abs(whole).max()), least, 1e-300))
 
 
-def _stride(law: Law, flows: Floats, step: Floats, drops: Floats, driving: Floats) -> float:
-    """The laws rise, so the flows minimise a convex energy. Stop near its least along the step."""
+def _line_search(law: Law, flows: Floats, step: Floats, drops: Floats, driving: Floats) -> float:
+    """Find the share of a step near the least energy, which is convex since the laws rise."""
     first, share = float(step @ (drops - driving)), 1.0
     for _ in range(30):
         left = float(step @ (law(flows + share * step)[0] - driving))

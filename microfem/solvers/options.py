@@ -21,7 +21,7 @@ def set_defaults(defaults: Options) -> None:
 
 @contextmanager
 def user_options(given: Options) -> Iterator[Callable[[], list[str]]]:
-    """Yields a function that lists those of the options which nothing has read."""
+    """Set the options for a while, and yield a function that lists those that nothing has read."""
     table, before = PETSc.Options(PREFIX), set(PETSc.Options(PREFIX).getAll())
     names = {name.lstrip("-"): value for name, value in given.items()}
     try:

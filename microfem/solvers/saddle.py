@@ -22,15 +22,17 @@ from microfem.solvers.options import PREFIX, Options, set_defaults
 
 @dataclass(frozen=True)
 class Hierarchy:
-    """What the preconditioner needs besides the matrix. Velocities come first on each rank."""
+    """The preconditioner's inputs besides the matrix. Velocities come first on each rank."""
 
     linear_velocity: PETSc.Mat
-    """Interpolates from linear elements."""
-    pressure_mass: PETSc.Mat
+    """The interpolation of the velocity from linear elements."""
     velocity_mass: Floats
-    """Lumped."""
-    darcy: Callable[[Floats], PETSc.Mat]
-    """Makes the operator, from a permeability at each velocity unknown."""
+    """The velocity's lumped mass matrix."""
+    operators: Callable[[Floats], tuple[PETSc.Mat, PETSc.Mat]]
+    """A function that makes the pressure's mass matrix and the Darcy operator.
+
+    It takes a permeability at each velocity unknown.
+    """
 
 
 _STOKES: Options = {
@@ -55,7 +57,7 @@ _JACOBIAN: Options = {
 
 
 class SaddlePreconditioner:
-    """Every method is collective."""
+    """An approximate inverse of the saddle-point matrix. Every method is collective."""
 
     exact = False
 
@@ -75,15 +77,16 @@ class SaddlePreconditioner:
         self._a = self._keep(matrix.createSubMatrix(u, u))
         self._b = self._keep(matrix.createSubMatrix(p, u))
         self._velocity = self._multigrid(symmetric=symmetric)
-        self._mass = self._pc(hierarchy.pressure_mass, "bjacobi", "mass_")
-        darcy = self._keep(hierarchy.darcy(self._permeability()))
+        mass, darcy = map(self._keep, hierarchy.operators(self._permeability()))
+        self._mass = self._pc(mass, "bjacobi", "mass_")
         self._darcy = Factorisation(darcy, memory, symmetric=True)
         self._made.callback(self._darcy.destroy)
 
     def apply(self, b: Floats) -> Floats:
         forces, sources = b[: self._count], b[self._count :]
         pressure = -_apply(self._mass, sources) - self._darcy.apply(sources)
-        velocity = _apply(self._velocity, forces - _multiply_transposed(self._b, pressure))
+        gradient = through(self._b.multTranspose, self._b.createVecs()[::-1], pressure)
+        velocity = _apply(self._velocity, forces - gradient)
         return np.concatenate([velocity, pressure])
 
     def destroy(self) -> None:
@@ -104,7 +107,7 @@ class SaddlePreconditioner:
         return pc
 
     def _multigrid(self, *, symmetric: bool) -> PETSc.PC:
-        """From the element's degree down to linear elements, and from there by GAMG."""
+        """Set up multigrid from the element's degree down to linear, and from there by GAMG."""
         up = self._hierarchy.linear_velocity
         up.setBlockSizes(3, 3)
         coarse = self._keep(_with_full_diagonal(self._a.ptap(up)))
@@ -118,14 +121,14 @@ class SaddlePreconditioner:
         return pc
 
     def _permeability(self) -> Floats:
-        """Solves A k = 1 loosely, by two cycles."""
+        """Solve A k = 1 loosely, by two cycles."""
         mass = self._hierarchy.velocity_mass
         first = _apply(self._velocity, mass)
         return first + _apply(self._velocity, mass - multiply(self._a, first))
 
 
 def _with_full_diagonal(matrix: PETSc.Mat) -> PETSc.Mat:
-    """Gives the empty rows of fixed unknowns a one."""
+    """Put a one on the diagonal in the empty rows of fixed unknowns."""
     diagonal = matrix.getDiagonal()
     steps = np.arange(len(diagonal.array_r) + 1, dtype=PETSc.IntType)
     csr = steps, matrix.getOwnershipRange()[0] + steps[:-1], 1.0 * (diagonal.array_r == 0)
@@ -138,7 +141,3 @@ def _with_full_diagonal(matrix: PETSc.Mat) -> PETSc.Mat:
 
 def _apply(pc: PETSc.PC, x: Floats) -> Floats:
     return through(pc.apply, pc.getOperators()[0].createVecs(), x)
-
-
-def _multiply_transposed(matrix: PETSc.Mat, x: Floats) -> Floats:
-    return through(matrix.multTranspose, matrix.createVecs()[::-1], x)

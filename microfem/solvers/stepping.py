@@ -11,8 +11,8 @@ from microfem.errors import SolveError
 
 
 @dataclass(frozen=True)
-class Step:
-    """To be solved for x at `time`, with dx/dt = `rate` x - `history`."""
+class TimeStep:
+    """One step, to be solved for x at `time`, with dx/dt = `rate` x - `history`."""
 
     time: float
     rate: float
@@ -23,7 +23,7 @@ class Step:
 def march(
     start: Floats,
     stops: Iterable[float],
-    solve: Callable[[Step], Floats | None],
+    solve: Callable[[TimeStep], Floats | None],
     norm: Callable[[Floats], float],
     tolerance: float,
     longest: float,
@@ -31,7 +31,7 @@ def march(
     first: float | None = None,
     watch: Callable[[float, Floats, Floats], None] | None = None,
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Yields x and dx/dt at each of the rising `stops`, from `start` at time zero.
+    """Yield x and dx/dt at each of the rising `stops`, from `start` at time zero.
 
     Each step's error stays within `tolerance` of the largest `norm` so far, or of `least`.
     `first` is the first step's length, and `watch` is shown every step that is kept.
@@ -64,16 +64,16 @@ def march(
                 watch(step.time, x, slope)
             # An even step keeps the preconditioner fresh.
             if taken > 3 and not 0.95 < factor < 1.3:
-                wanted = min(max(factor * dt, min(wanted, 4 * dt) * (factor > 1)), longest)
+                wanted = min(max(factor * dt, min(wanted, 4 * dt) if factor > 1 else 0), longest)
         yield states[-1], slope
 
 
-def _step(times: list[float], states: list[Floats], dt: float) -> Step:
+def _step(times: list[float], states: list[Floats], dt: float) -> TimeStep:
     time = times[-1] + dt
     weights = [math.prod((time - b) / (a - b) for b in times if b != a) for a in times]
     guess = np.asarray(sum(w * x for w, x in zip(weights, states, strict=True)))
     if times[0] == 0:
-        return Step(time, 1 / dt, states[-1] / dt, states[-1])
+        return TimeStep(time, 1 / dt, states[-1] / dt, states[-1])
     ratio = dt / (times[-1] - times[-2])
     history = ((1 + ratio) * states[-1] - ratio**2 / (1 + ratio) * states[-2]) / dt
-    return Step(time, (1 + 2 * ratio) / (1 + ratio) / dt, history, guess)
+    return TimeStep(time, (1 + 2 * ratio) / (1 + ratio) / dt, history, guess)

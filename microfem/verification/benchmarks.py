@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from microfem.metrics.readings import Estimate
 from microfem.output.result import Result
+from microfem.quantities.estimates import Estimate
 from microfem.verification.checks import DRAIN, Check, Expected, channel
 
 _UNIT_FLUID = {"viscosity": 1e-3, "density": 1}
@@ -59,7 +59,7 @@ def _cavity() -> Check:
 
 
 def _orifice() -> Check:
-    """The plate is 0.001 radii thick, and the vessels are 40 wide: together they add 0.1 %."""
+    """Set up Sampson's orifice. A plate 0.001 radii thick and vessels 40 wide add 0.1 % to it."""
     profile = [[-60, 40], [0, 40], [0, 1], [0.001, 1], [0.001, 40], [60, 40]]
     tables = {
         "geometry": {"kind": "revolved", "profile": (1e-5 * np.array(profile)).tolist()},
@@ -69,12 +69,11 @@ def _orifice() -> Check:
 
 
 def _cylinder_array(solid: float, drag: float) -> Check:
-    """In creeping flow, one cell of the array lies between planes of symmetry."""
+    """Set up one cell of a square array, which in creeping flow lies between symmetry planes."""
     size, speed = 1e-4, 1e-6
+    pillar = [size / 2, size / 2, size * math.sqrt(solid / math.pi)]
     tables = {
-        "geometry": _box(
-            size, size, pillars=[[size / 2, size / 2, size * math.sqrt(solid / math.pi)]]
-        ),
+        "geometry": _box(size, size, pillars=[pillar]),
         "boundary": {
             "in": {"at": [0, size / 2], "mean_velocity": speed},
             "out": {"at": [size, size / 2], **DRAIN},
@@ -147,7 +146,7 @@ def _entrances() -> Iterator[Check]:
 
 
 def _pipe(model: str, drive: Any, **time: Any) -> tuple[dict[str, Any], float]:
-    """A pipe in which momentum takes a second to diffuse a radius, and its steady flow at 1 Pa."""
+    """Set up a pipe where momentum diffuses a radius in 1 s, and give its steady flow at 1 Pa."""
     tables = channel(0.01, {"pressure": drive}, shape="circle", diameter=2e-3)
     return tables | {"time": time, "solver": {"model": model}}, math.pi * 1e-12 / (8e-3 * 0.01)
 
@@ -176,15 +175,13 @@ def _womersley(model: str, alpha: float) -> Check:
 
     period = 2 * math.pi / alpha**2
     drive = {"amplitude": 1, "period": period}
-    tables, steady = _pipe(
-        model, drive, duration=period * (math.ceil(2.5 / period) + 1 + (alpha < 2))
-    )
+    cycles = math.ceil(2.5 / period) + (2 if alpha < 2 else 1)
+    tables, steady = _pipe(model, drive, duration=period * cycles)
     z = alpha * cmath.exp(0.75j * math.pi)
     gain = complex(8 / (1j * alpha**2) * (1 - 2 * jv(1, z) / (z * jv(0, z))))
+    lag = -math.degrees(cmath.phase(gain))
     expected = [
         Expected("time.amplitude.flow_rate", abs(gain), 0.01, factor=1 / steady),
-        Expected(
-            "time.lag.flow_rate", -math.degrees(cmath.phase(gain)), 0.01, factor=180 / math.pi
-        ),
+        Expected("time.lag.flow_rate", lag, 0.01, factor=180 / math.pi),
     ]
     return Check(f"Womersley {alpha} ({model})", tables, expected, quick=model == "section")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from microfem.case.case import Case
-from microfem.metrics.readings import Estimate
 from microfem.output.result import Result
+from microfem.quantities.estimates import Estimate
 
 DRAIN = {"pressure": 0}
 WATER_LIKE = {"viscosity": 1e-3, "density": 1000}
@@ -20,7 +20,7 @@ class Expected:
     tolerance: float = 1e-4
     source: str = "exact"
     factor: float = 1.0
-    """Turns the result into the quantity that the source gives."""
+    """The factor that turns the result into the quantity that the source gives."""
     reader: Callable[[Result], Estimate] | None = None
 
 
@@ -40,11 +40,10 @@ class Comparison:
 
     @property
     def passed(self) -> bool:
-        """An exact answer must also lie within twice the error bar."""
-        honest = (
-            self.expected.source != "exact" or self.true_error <= 2 * self.reported_error + 1e-12
-        )
-        return honest and self.true_error <= self.expected.tolerance
+        """Whether the error is within tolerance and, for an exact answer, twice the error bar."""
+        is_covered = self.true_error <= 2 * self.reported_error + 1e-12
+        is_honest = is_covered or self.expected.source != "exact"
+        return is_honest and self.true_error <= self.expected.tolerance
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ def _look_up(result: Result, key: str) -> Estimate | None:
 def channel(
     length: float, inlet: dict[str, Any], *walls: dict[str, Any], **shape: Any
 ) -> dict[str, Any]:
-    """The geometry and boundaries of a duct that drains at zero pressure."""
+    """Build the geometry and boundaries of a duct that drains at zero pressure."""
     boundary = {"inlet": inlet, "outlet": DRAIN}
     for named in walls:
         boundary |= named

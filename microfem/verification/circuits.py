@@ -26,7 +26,7 @@ def checks() -> Iterator[Check]:
 
 
 def _circuit(drive: dict[str, Any], *channels: tuple[str, dict[str, Any]]) -> dict[str, Any]:
-    """Each channel is named by the letters of its nodes. Fluid enters at a and leaves at z."""
+    """Build a network from inlet a to outlet z. Each channel goes by its two nodes' letters."""
     shape = {
         "kind": "network",
         "nodes": {node: {} for ends, _ in channels for node in ends},

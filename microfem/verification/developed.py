@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from microfem.physics.ducts import hydraulic_diameter, rectangle_resistance
+from microfem.physics.ducts.bores import hydraulic_diameter, rectangle_resistance
 from microfem.verification.checks import Check, Expected, channel
 
 MU, G = 1e-3, 9.80665
@@ -58,9 +58,8 @@ def _plates() -> Iterator[Check]:
     yield Check("plates with slip", slip, [Expected("flow_rate", poiseuille * (1 + 6 * 0.2))])
     uphill = {**channel(LENGTH, PUSH, lid, **shape), "gravity": {"slope": 0.03}}
     left = 1 - 1000 * G * LENGTH * math.sin(0.03) / DROP
-    yield Check(
-        "inclined plates", uphill, [Expected("flow_rate", couette.value + left * poiseuille)]
-    )
+    flow = couette.value + left * poiseuille
+    yield Check("inclined plates", uphill, [Expected("flow_rate", flow)])
     n, k = 0.6, 0.02
     flow = 2 * n / (2 * n + 1) * (SIZE / 2) ** 2 * (DROP * SIZE / (2 * LENGTH * k)) ** (1 / n)
     fluid = {"power_law": {"consistency": k, "index": n}, "density": 1000}
@@ -92,9 +91,8 @@ def _pipes() -> Iterator[Check]:
     tables |= {"fluid": {"viscosity": 0.18, "density": 900}, "gravity": {"slope": "40 deg"}}
     head = 1e5 / (900 * G) - 10 * math.sin(math.radians(40))
     flow = math.pi * 0.03**4 * 900 * G * head / (8 * 0.18 * 10)
-    yield Check(
-        "inclined oil pipe", tables, [Expected("head_loss", head), Expected("flow_rate", flow)]
-    )
+    expected = [Expected("head_loss", head), Expected("flow_rate", flow)]
+    yield Check("inclined oil pipe", tables, expected)
 
     shape = {"shape": "annulus", "diameter": 2 * SIZE, "inner_diameter": SIZE}
     tables = channel(LENGTH, {"pressure": 0}, {"inner": {"angular_velocity": 0.01}}, **shape)
@@ -109,9 +107,8 @@ def _worked_problems() -> Iterator[Check]:
     drop = 1.197e-3 * 0.122 * flow * rectangle_resistance(300e-6, 10e-6)
     yield Check("dye-laser chip", tables, [Expected("pressure_drop", drop)])
 
-    tables = channel(
-        0.015, {"pressure": 19e6}, shape="annulus", diameter=0.025, inner_diameter=0.02499
-    )
+    gap: dict[str, Any] = {"shape": "annulus", "diameter": 0.025, "inner_diameter": 0.02499}
+    tables = channel(0.015, {"pressure": 19e6}, **gap)
     tables["fluid"] = {"viscosity": 0.018, "density": 900}
     leak = Expected("flow_rate", 57.6e-9, 1e-3, "thin-gap formula")
     yield Check("piston leak", tables, [leak])

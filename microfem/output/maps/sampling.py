@@ -1,61 +1,77 @@
 """From a flow to its maps."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from microfem.arrays import Floats
+from microfem.arrays import Floats, Ints, as_xy, cross
+from microfem.fem.space import Sites
+from microfem.geometry.chip import JOINT
 from microfem.mesh.curved import batches
-from microfem.models.averaging import depth_average, over, patches
-from microfem.models.flow import Flow
-from microfem.models.space import Sites
-from microfem.models.views import AxisymmetricView, LayeredView, PlanarView, SectionView
-from microfem.output.maps.sheets import Maps, Patch, Sheet
+from microfem.output.guard import spared
+from microfem.output.maps.cuts import cuts_of
+from microfem.output.maps.joints import stitched, with_outlines
+from microfem.output.maps.sheets import Maps, Patch, Triangulation
+from microfem.output.maps.steps import on_caps, parted
 from microfem.output.maps.tiled import MOST_TRIANGLES, mesh_lines, splits_for
-from microfem.output.maps.volumes import cut_and_surface
-from microfem.simplices.piecewise import barycentric
+from microfem.output.maps.volumes import cut_and_surface, mapped_scalars
+from microfem.physics.flow.averaging import depth_average, over, patches
+from microfem.physics.flow.fields import Flow
+from microfem.physics.flow.layers import shear_on_caps
+from microfem.simplices.piecewise import barycentric, corners, faces
 from microfem.simplices.tiling import tiles
 
-_KINDS = {
-    LayeredView: "plan",
-    PlanarView: "plane",
-    AxisymmetricView: "meridian",
-    SectionView: "section",
-}
-_BINS = 30
+_BINS, _MOST_TILED_CELLS = 30, 300_000
 
 
 def maps_of(flow: Flow) -> Maps:
     space, level = flow.space, 0.0
-    kind, axes = _KINDS.get(type(space.view), "volume"), list(space.view.axes)
+    kind, axes = space.discretisation.kind, list(space.discretisation.axes)
     if kind == "volume":
         axes, level, fluid, surface = cut_and_surface(flow)
     else:
-        fluid = surface = _swept(flow, kind)
-    return Maps(
+        fluid = surface = _tiled(flow) if space.tiles else _swept(flow, kind)
+    maps = Maps(
         kind,
         "".join("xyz"[axis] for axis in axes),
         fluid,
         surface,
         np.array([port.centroid[axes] for port in space.body.openings.values()]).reshape(-1, 2),
-        tuple(_patch(flow, name) for name in space.body.chip.probes),
+        tuple(_patch(flow, name, fluid) for name in space.body.chip.probes),
         level,
+    )
+    return _with_cuts(maps, flow) if space.zones else maps
+
+
+def _with_cuts(maps: Maps, flow: Flow) -> Maps:
+    body, floors, lids = flow.space.body, maps.fluid.values["floor"], maps.fluid.values["lid"]
+    return replace(
+        maps,
+        level=float((floors + lids)[(lids - floors).argmin()] / 2),
+        span=body.origin[2] + np.array([0, body.chip.depth * body.length]),
+        cuts=spared(lambda: tuple(cuts_of(flow, maps.fluid)))[0] or (),
     )
 
 
-def _swept(flow: Flow, kind: str) -> Sheet:
-    space, mesh, axes = flow.space, flow.space.mesh, list(flow.space.view.axes)
+def _swept(flow: Flow, kind: str) -> Triangulation:
+    space, mesh, axes = flow.space, flow.space.mesh, list(flow.space.discretisation.axes)
     splits = splits_for(len(mesh.cells), 2)
-    (nodes, pattern), numbers = tiles(2, splits), mesh.node_numbers(splits)
+    (nodes, pattern), numbers = tiles(2, splits), parted(space, mesh.node_numbers(splits))
     count = numbers.max() + 1
     points, velocity, pressure = np.empty((count, 3)), np.zeros((count, 3)), np.empty(count)
     shear, mean = np.zeros((count, 3)), depth_average(flow) if kind == "plan" else None
+    shear_at = shear_on_caps(flow)
+    scalars = {key: (each, np.empty(count)) for key, each in mapped_scalars(flow).items()}
     for batch in batches(len(numbers)):
         at, sites = numbers[batch], Sites(batch, nodes, np.zeros(1))
         points[at] = space.positions(sites)[:, :, 0]
         velocity[at], pressure[at] = (each[:, :, 0] for each in flow.values(sites))
+        for scalar, column in scalars.values():
+            column[at] = scalar.values(sites)[:, :, 0]
         if mean:
             velocity[at, :2], velocity[at, 2] = mean.values(nodes, batch), 0
-            floor = flow.samples(Sites(batch, nodes, -np.ones(1), 0, -np.eye(3)[2]))
-            np.add.at(shear, at.ravel(), floor.wall_shear)
+            floor = Sites(batch, nodes, -np.ones(1), 0, -np.eye(3)[2])
+            np.add.at(shear, at.ravel(), shear_at(floor))
     values: dict[str, Floats] = {
         "speed": np.linalg.norm(velocity, axis=1),
         "pressure": pressure,
@@ -66,19 +82,54 @@ def _swept(flow: Flow, kind: str) -> Sheet:
     else:
         drag = _on_walls(flow, splits)
         values |= {"shear": np.linalg.norm(drag, axis=1), "axial_shear": drag[:, 0]}
-    if flow.warming:
-        values["warming"] = np.empty(count)
-        values["warming"][numbers] = flow.warming.values(nodes)[..., 0]
+    values |= {key: column for key, (_, column) in scalars.items()}
+    if space.zones:
+        values |= _between_caps(flow, nodes, numbers)
+        values["flux"] *= (values["lid"] - values["floor"])[:, None]
     triangles = numbers[:, pattern].reshape(-1, 3)
-    sheet = Sheet(points[:, axes], triangles, values, mesh_lines(numbers, splits))
+    sheet = Triangulation(points[:, axes], triangles, values, mesh_lines(numbers, splits))
     if kind == "meridian":
         sheet, points = _mirrored(sheet), np.concatenate([points, points * [1, -1, 1]])
     sheet.values["pressure"][:] += flow.hydrostatic(points)
     return sheet
 
 
+def _between_caps(flow: Flow, nodes: Floats, numbers: Ints) -> dict[str, Floats]:
+    values_at, count = on_caps(flow), numbers.max() + 1
+    found: dict[str, Floats] = {key: np.empty(count) for key in ("floor", "lid", "lid_shear")}
+    for batch in batches(len(numbers)):
+        for key, values in values_at(Sites(batch, nodes, np.zeros(1))).items():
+            found[key][numbers[batch].ravel()] = values
+    return found
+
+
+def _tiled(flow: Flow) -> Triangulation:
+    """Draw every cell of every tile, or just the tiles' outlines if that would be too many."""
+    assert flow.space.tiles
+    templates = flow.space.tiles.templates
+    is_drawn = templates.counts @ templates.sizes < _MOST_TILED_CELLS
+    spread = flow.spread([np.arange(count * is_drawn) for count in templates.counts])
+    sheet, mesh = _swept(spread, "plan"), spread.space.mesh
+    splits, on_joints = splits_for(len(mesh.cells), 2), mesh.facets_of(JOINT)
+    # The nodes along each side of the reference cell, in order, make the links.
+    steps = barycentric(tiles(1, splits)[0])[np.argsort(tiles(1, splits)[0][:, 0])]
+    along = abs((steps @ corners(2)[faces(2, 1)])[:, :, None] - tiles(2, splits)[0]).sum(axis=3)
+    cells, sides = mesh.facet_cells[on_joints], mesh.facet_sides[on_joints]
+    numbers = parted(spread.space, mesh.node_numbers(splits))
+    chains = np.take_along_axis(numbers[cells], along.argmin(axis=2)[sides], axis=1)
+    first, last, apex = (
+        sheet.points[k] @ [1, 1j] for k in (*chains.T[[0, -1]], numbers[cells, sides])
+    )
+    chains = np.where(cross(last - first, apex - first)[:, None] > 0, chains, chains[:, ::-1])
+    links = np.stack([chains[:, :-1], chains[:, 1:]], axis=2).reshape(-1, 2)
+    if not is_drawn:
+        sheet, more = with_outlines(sheet, flow)
+        links = np.concatenate([links, more])
+    return stitched(sheet, links, flow.space.body.chip.frame.outward(templates.tiling.ends))
+
+
 def _on_walls(flow: Flow, splits: int) -> Floats:
-    """The shear at each point, which is NaN off the walls."""
+    """Give the shear at each point, which is NaN off the walls."""
     space, nodes = flow.space, tiles(2, splits)[0]
     numbers = space.mesh.node_numbers(splits)
     facets = np.flatnonzero(space.mesh.facets_of(*space.body.walls))
@@ -92,14 +143,14 @@ def _on_walls(flow: Flow, splits: int) -> Floats:
     return np.asarray(sums / np.where(counts, counts, np.nan)[:, None])
 
 
-def _mirrored(half: Sheet) -> Sheet:
+def _mirrored(half: Triangulation) -> Triangulation:
     def both(values: Floats) -> Floats:
         return np.concatenate([values, values * [1, -1] if values.ndim > 1 else values])
 
     count = len(half.points)
     on_axis = abs(half.points[:, 1]) < 1e-9 * half.points[:, 1].max()
     images = np.arange(count) + count * ~on_axis
-    return Sheet(
+    return Triangulation(
         both(half.points),
         np.concatenate([half.triangles, images[half.triangles]]),
         {name: both(values) for name, values in half.values.items()},
@@ -107,13 +158,21 @@ def _mirrored(half: Sheet) -> Sheet:
     )
 
 
-def _patch(flow: Flow, probe: str) -> Patch:
+def _patch(flow: Flow, probe: str, fluid: Triangulation) -> Patch:
     samples = over(flow, probe)
     speeds: Floats = np.linalg.norm(samples.mean_velocity, axis=1)
     weights, low = samples.weights, float(speeds.min())
-    points, triangles, is_fine = patches(flow, probe, samples, MOST_TRIANGLES)
+    # The mean copies of tiles lie nowhere, so they cannot be drawn.
+    if samples.has_means:
+        box, frame = flow.space.body.chip.probes[probe], flow.space.body.chip.frame
+        points, shown, is_fine = fluid.points, fluid.values["speed"], False
+        low_corner, high_corner = as_xy(frame.outward(np.array([box.low, box.high])))
+        within = ((points >= low_corner) & (points <= high_corner)).all(axis=1)
+        triangles = fluid.triangles[within[fluid.triangles].any(axis=1)]
+    else:
+        (points, triangles, is_fine), shown = patches(flow, probe, samples, MOST_TRIANGLES), speeds
     used, triangles = np.unique(triangles, return_inverse=True)
-    sheet = Sheet(points[used], triangles.reshape(-1, 3), {"speed": speeds[used]})
+    sheet = Triangulation(points[used], triangles.reshape(-1, 3), {"speed": shown[used]})
     span = low, max(float(speeds.max()), low * (1 + 1e-6), 1e-30)
     if is_fine:
         # The quadrature's own few points would give a ragged histogram.

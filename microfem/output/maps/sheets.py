@@ -12,13 +12,13 @@ from microfem.simplices.keys import keys, sides_of
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Triangulation:
     """Straight triangles in metres, in the order in which to paint them."""
 
     points: Floats
     triangles: Ints
     values: Mapping[str, Floats]
-    """At the points, in SI units."""
+    """The values at the points, in SI units."""
     lines: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=int))
     """The pairs of points that trace the edges of the mesh."""
 
@@ -33,7 +33,7 @@ class Sheet:
 
     @cached_property
     def twins(self) -> Ints:
-        """The same side in the neighbouring triangle, or -1."""
+        """The number of each side in the neighbouring triangle, or -1 if there is none."""
         order = np.argsort(numbers := keys(self.sides))
         pairs = np.flatnonzero(np.diff(numbers[order]) == 0)
         twins = np.full(len(numbers), -1)
@@ -46,7 +46,7 @@ class Sheet:
 
     @property
     def silhouette(self) -> Ints:
-        """The rim, where the triangles do not share their points."""
+        """The rim of a sheet whose triangles do not share their points."""
         return np.asarray(self._coincident[0][self.welded().rim])
 
     @cached_property
@@ -57,8 +57,17 @@ class Sheet:
         places = (shifted / shifted.max(axis=0) * 2**28 + 0.37).astype(np.int64)
         return np.unique(places @ [2**30, 1], return_index=True, return_inverse=True)[1:]
 
+    def steps_in(self, *caps: str) -> Ints:
+        """Find the sides across which the `floor` or the `lid` steps, once from either hand."""
+        sides = self.rim
+        order = np.argsort(numbers := keys(self._coincident[1][sides]))
+        firsts = np.flatnonzero(np.diff(numbers[order]) == 0)
+        pairs = sides[np.column_stack([order[firsts], order[firsts + 1]])]
+        jumps = [np.diff(self.values[cap][pairs[..., 0]])[:, 0] != 0 for cap in caps]
+        return np.asarray(pairs[np.any(jumps, axis=0)].reshape(-1, 2))
+
     def welded(self) -> Self:
-        """With one point for all that coincide, and no triangle that this leaves flat."""
+        """Merge the points that coincide, and drop the triangles that this leaves flat."""
         firsts, numbers = self._coincident
         triangles = numbers[self.triangles]
         return type(self)(
@@ -69,7 +78,7 @@ class Sheet:
         )
 
     def turned(self) -> Self:
-        """A quarter turn clockwise, after which y runs to the right."""
+        """Turn the sheet a quarter turn clockwise, after which y runs to the right."""
         values = {n: quarter_turn(v) if v.ndim > 1 else v for n, v in self.values.items()}
         return replace(self, points=quarter_turn(self.points), values=values)
 
@@ -82,29 +91,46 @@ def quarter_turn(vectors: Floats) -> Floats:
 class Patch:
     """A probe's region."""
 
-    sheet: Sheet
+    sheet: Triangulation
     bins: Floats
     """The edges of a histogram of the speed."""
     shares: Floats
-    """Of the area, in each bin."""
+    """The share of the area in each bin."""
+
+
+@dataclass(frozen=True)
+class Cut:
+    """An upright cut through a plan. Its sheet lies along the cut and z."""
+
+    sheet: Triangulation
+    ends: Floats
+    """Its two ends in the plan."""
+    arrows: Floats
+    """Rows of a place on the sheet, and of the velocity in the cut there over the speed."""
+    is_close_up: bool
+    """Whether it is a part of the cut before it."""
 
 
 @dataclass(frozen=True)
 class Maps:
     kind: str
-    """plan, plane, meridian, section or volume."""
+    """The kind of sheet: plan, plane, meridian, section or volume."""
     axes: str
-    """The two that the sheets lie along."""
-    fluid: Sheet
-    """With `speed`, and the `flux` that streamlines follow."""
-    surface: Sheet
-    """With `pressure` and `shear`. But for a volume, it is the same sheet."""
+    """The two axes that the sheets lie along."""
+    fluid: Triangulation
+    """The sheet with `speed`, and with the `flux` that streamlines follow."""
+    surface: Triangulation
+    """The sheet with `pressure` and `shear`. Except for a volume, it is the same as `fluid`."""
     ports: Floats
-    """The place of each, in the order of the result's."""
+    """The place of each port, in the result's order."""
     probes: tuple[Patch, ...] = ()
-    """Of the regions, in the order of the case's."""
+    """The probes that are regions, in the case's order."""
     level: float = 0.0
-    """Where the third axis is cut."""
+    """The coordinate at which the third axis is cut."""
+    span: Floats | None = None
+    """The chip's own floor and lid, in a plan of several depths. The two sides of a step then
+    share no points, `fluid` has `floor`, `lid` and `lid_shear`, and `flux` is per unit width."""
+    cuts: tuple[Cut, ...] = ()
 
     @property
     def across(self) -> str:
@@ -115,6 +141,10 @@ class Maps:
         sheets = {"fluid": self.fluid} | {f"probe{k}": p.sheet for k, p in enumerate(self.probes)}
         sheets |= {} if self.surface is self.fluid else {"surface": self.surface}
         arrays: dict[str, Any] = {n: getattr(self, n) for n in ("kind", "axes", "ports", "level")}
+        arrays |= {} if self.span is None else {"span": self.span}
+        for k, cut in enumerate(self.cuts):
+            sheets[f"cut{k}"] = cut.sheet
+            arrays |= {f"cut{k}.{n}": getattr(cut, n) for n in ("ends", "arrows", "is_close_up")}
         for name, sheet in sheets.items():
             arrays[f"{name}.points"] = sheet.points
             arrays[f"{name}.triangles"] = sheet.triangles.astype(np.int32)
@@ -128,11 +158,15 @@ class Maps:
     def read(cls, file: BinaryIO) -> Self:
         arrays = dict(np.load(file, allow_pickle=False))
 
-        def sheet(name: str) -> Sheet:
+        def sheet(name: str) -> Triangulation:
             head = f"{name}.values."
             values = {k.removeprefix(head): v for k, v in arrays.items() if k.startswith(head)}
             points, triangles = arrays[f"{name}.points"], arrays[f"{name}.triangles"]
-            return Sheet(points, triangles, values, arrays[f"{name}.lines"])
+            return Triangulation(points, triangles, values, arrays[f"{name}.lines"])
+
+        def cut(name: str) -> Cut:
+            ends, arrows = arrays[f"{name}.ends"], arrays[f"{name}.arrows"]
+            return Cut(sheet(name), ends, arrows, bool(arrays[f"{name}.is_close_up"]))
 
         fluid = sheet("fluid")
         probes = [
@@ -147,4 +181,6 @@ class Maps:
             arrays["ports"],
             tuple(probes),
             float(arrays["level"]),
+            arrays.get("span"),
+            tuple(cut(f"cut{k}") for k in range(sum(key.endswith(".arrows") for key in arrays))),
         )

@@ -9,26 +9,24 @@ from typing import Self
 import numpy as np
 
 from microfem.arrays import Floats, Ints
-from microfem.output.maps.sheets import Sheet
+from microfem.output.maps.sheets import Triangulation
 
 _MOST_EDDIES = 12
 _WEAKEST_EDDY = 1e-4
-"""Of the mean flux. Weaker ones may be the discretisation's."""
+"""The least flux of an eddy, over the mean. Weaker ones may come from the discretisation."""
 
 
 @dataclass(frozen=True)
 class Tracer:
-    sheet: Sheet
-    """Its triangles run anticlockwise."""
+    sheet: Triangulation
+    """The sheet, with its triangles running anticlockwise."""
     outflows: Floats
-    """Across each side. Each triangle's add up to zero."""
+    """The flow out across each side. Those of each triangle add up to zero."""
 
     @classmethod
-    def of(cls, sheet: Sheet) -> Self:
-        flipped = np.where(
-            sheet.signed_areas[:, None] < 0, sheet.triangles[:, ::-1], sheet.triangles
-        )
-        sheet = replace(sheet, triangles=flipped)
+    def of(cls, sheet: Triangulation) -> Self:
+        is_clockwise, corners = sheet.signed_areas[:, None] < 0, sheet.triangles
+        sheet = replace(sheet, triangles=np.where(is_clockwise, corners[:, ::-1], corners))
         along = np.diff(sheet.points[sheet.sides], axis=1)[:, 0]
         flux = sheet.values["flux"][sheet.sides].mean(axis=1)
         across = flux[:, 0] * along[:, 1] - flux[:, 1] * along[:, 0]
@@ -42,7 +40,7 @@ class Tracer:
         return cls(sheet, balanced.ravel())
 
     def through(self, ports: Floats, count: int) -> list[Floats]:
-        """Lines from the inlets, with equal flow between neighbours."""
+        """Trace lines from the inlets, with equal flow between neighbours."""
         sheet = self.sheet
         sides = np.flatnonzero((sheet.twins < 0) & (self.outflows < 0))
         if not len(sides) or not count:
@@ -59,13 +57,12 @@ class Tracer:
             angles[own] = -np.angle((middles[own] - eye) / (inward or 1))
         sides = sides[np.lexsort((angles, owners))]
         passed = np.append(0, np.cumsum(-self.outflows[sides]))
-        places = np.interp(
-            (np.arange(count) + 0.5) / count * passed[-1], passed, range(len(passed))
-        )
+        levels = (np.arange(count) + 0.5) / count * passed[-1]
+        places = np.interp(levels, passed, range(len(passed)))
         return self._trace(sides[places.astype(int)], places % 1)[0]
 
     def eddies(self) -> list[Floats]:
-        """A few closed lines round each point that the flow circles."""
+        """Trace a few closed lines round each point that the flow circles."""
         sheet, count = self.sheet, len(self.sheet.points)
         starts, strength = sheet.sides[:, 0], np.linalg.norm(sheet.values["flux"], axis=1)
         degrees = np.bincount(starts, minlength=count)
@@ -85,7 +82,7 @@ class Tracer:
         return [np.vstack([x, x[:1]]) for x, closes in zip(lines, closed, strict=True) if closes]
 
     def _trace(self, firsts: Ints, shares: Floats | float) -> tuple[list[Floats], list[bool]]:
-        """From a share of the way along sides with inflow. Also tells which lines came back."""
+        """Trace lines from a share of the way along sides with inflow, and tell which came back."""
         sheet, flows = self.sheet, self.outflows.reshape(-1, 3)
         levels = np.cumsum(flows, axis=1) - flows
         lines, sides, share = np.arange(len(firsts)), firsts, shares + np.zeros(len(firsts))

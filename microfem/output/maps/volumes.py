@@ -3,11 +3,13 @@
 import numpy as np
 
 from microfem.arrays import Floats, Ints
+from microfem.catalogue import SCALARS
+from microfem.fem.fields import ScalarField
+from microfem.fem.space import Sites
 from microfem.mesh.curved import batches
-from microfem.models.flow import Flow
-from microfem.models.space import Sites
-from microfem.output.maps.sheets import Sheet
+from microfem.output.maps.sheets import Triangulation
 from microfem.output.maps.tiled import mesh_lines, splits_for
+from microfem.physics.flow.fields import Flow
 from microfem.simplices.tiling import tiles
 
 # With its corners sorted from the highest: the edges that each triangle of a tetrahedron's cut
@@ -19,8 +21,8 @@ _CUTS = {
 }
 
 
-def cut_and_surface(flow: Flow) -> tuple[list[int], float, Sheet, Sheet]:
-    """The two axes, the place on the third, and the sheets.
+def cut_and_surface(flow: Flow) -> tuple[list[int], float, Triangulation, Triangulation]:
+    """Give the two axes, the place on the third, and the sheets.
 
     It is seen along its thinnest axis, and cut through its fastest flow.
     """
@@ -30,6 +32,10 @@ def cut_and_surface(flow: Flow) -> tuple[list[int], float, Sheet, Sheet]:
     axes = [axis for axis in range(3) if axis != across]
     level = _busiest(flow, axes, across)
     return axes, level, _cut(flow, axes, across, level), _far_side(flow, axes, across)
+
+
+def mapped_scalars(flow: Flow) -> dict[str, ScalarField]:
+    return {each.map_key: flow.scalars[each.name] for each in SCALARS if each.name in flow.scalars}
 
 
 def _busiest(flow: Flow, axes: list[int], across: int) -> float:
@@ -53,7 +59,7 @@ def _busiest(flow: Flow, axes: list[int], across: int) -> float:
     return float(np.round(level / step * 2) * step / 2) + 0.0
 
 
-def _cut(flow: Flow, axes: list[int], across: int, level: float) -> Sheet:
+def _cut(flow: Flow, axes: list[int], across: int, level: float) -> Triangulation:
     space = flow.space
     # Just off the level, on which a whole layer of nodes may lie.
     level += 1e-6 * space.body.size[across]
@@ -61,20 +67,24 @@ def _cut(flow: Flow, axes: list[int], across: int, level: float) -> Sheet:
     margin = 0.1 * np.ptp(nodal, axis=1)
     cells = np.flatnonzero((nodal.min(axis=1) < margin) & (nodal.max(axis=1) > -margin))
     nodes, pattern = tiles(3, max(splits_for(len(cells) // 4, 3), 2))
-    parts = []
+    parts, scalars = [], mapped_scalars(flow)
     for batch in batches(len(cells), 500):
         sites = Sites(cells[batch], nodes, np.zeros(1))
-        rows = np.concatenate([space.positions(sites), flow.values(sites)[0]], axis=-1)[:, :, 0]
+        columns = [each.values(sites)[..., None] for each in scalars.values()]
+        rows = np.concatenate([space.positions(sites), flow.values(sites)[0], *columns], -1)[
+            :, :, 0
+        ]
         heights = rows[:, pattern, across] - level
         cell, tile = np.nonzero((heights.min(axis=2) <= 0) & (heights.max(axis=2) > 0))
         parts += _crossings(rows[cell[:, None], pattern[tile]], heights[cell, tile])
-    points, velocity = np.split(np.concatenate(parts).reshape(-1, 6), 2, axis=1)
+    points, velocity, rest = np.split(np.concatenate(np.concatenate(parts)), [3, 6], axis=1)
     values = {"speed": np.linalg.norm(velocity, axis=1), "flux": velocity[:, axes]}
-    return Sheet(points[:, axes], np.arange(len(points)).reshape(-1, 3), values).welded()
+    values |= dict(zip(scalars, rest.T, strict=True))
+    return Triangulation(points[:, axes], np.arange(len(points)).reshape(-1, 3), values).welded()
 
 
 def _crossings(corners: Floats, heights: Floats) -> list[Floats]:
-    """Indexed by triangle, corner and column."""
+    """Cut tetrahedra into triangles, indexed by triangle, corner and column."""
     order = np.argsort(-heights, axis=1)
     corners = np.take_along_axis(corners, order[..., None], axis=1)
     heights, found = np.take_along_axis(heights, order, axis=1), []
@@ -87,8 +97,8 @@ def _crossings(corners: Floats, heights: Floats) -> list[Floats]:
     return found
 
 
-def _far_side(flow: Flow, axes: list[int], across: int) -> Sheet:
-    """The boundary as it is seen from within, on looking down the third axis."""
+def _far_side(flow: Flow, axes: list[int], across: int) -> Triangulation:
+    """Make the boundary as it is seen from within, on looking down the third axis."""
     space, mesh = flow.space, flow.space.mesh
     splits = splits_for(len(mesh.facet_tags) // 2, 2)
     nodes, pattern = tiles(2, splits)
@@ -104,4 +114,6 @@ def _far_side(flow: Flow, axes: list[int], across: int) -> Sheet:
     numbers: Ints = np.arange(rows[..., 0].size).reshape(rows.shape[:2])
     values = {"pressure": rows[..., 4].ravel(), "shear": rows[..., 5].ravel()}
     triangles = numbers[:, pattern][rows[:, pattern, 3].min(axis=2) < -1e-3]
-    return Sheet(rows[..., axes].reshape(-1, 2), triangles, values, mesh_lines(numbers, splits))
+    return Triangulation(
+        rows[..., axes].reshape(-1, 2), triangles, values, mesh_lines(numbers, splits)
+    )

@@ -9,19 +9,22 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from microfem.arrays import Floats
-from microfem.case.display import lab_text
-from microfem.output.maps.sheets import Maps, Patch, Sheet, quarter_turn
+from microfem.catalogue import SCALARS
+from microfem.output.maps.sheets import Maps, Patch, Triangulation, quarter_turn
 from microfem.output.maps.streamlines import Tracer
 from microfem.output.report.charts import COLOURS, INK, Chart, curves, legend, on_axis
 from microfem.output.report.colours import Colours
-from microfem.output.report.lettering import shown, typeset
-from microfem.output.report.maps import Layout, Map
+from microfem.output.report.depths import CAPS, cut_map, depth_map, lettered, shear_colours
+from microfem.output.report.lettering import percentage, shown, typeset
+from microfem.output.report.maps import Map, MapLayout
 from microfem.output.report.windows import UPRIGHT
+from microfem.units.display import lab_text
 
 _MOST_LINES, _SPACING = 24, 20
-"""Of streamlines, and the pixels between them."""
+"""The most streamlines, and the pixels between them."""
+_PEAKS = "Narrow peaks, as at sharp corners, run off the colour scale."
 MOST_PROBES = 12
-"""Of each kind."""
+"""The most probes of each kind that are drawn."""
 
 
 @dataclass(frozen=True)
@@ -34,20 +37,29 @@ class Atlas:
         width, height = np.ptp(self.maps.fluid.points, axis=0)
         return bool(height > UPRIGHT * width and self.maps.kind not in ("section", "meridian"))
 
-    def _layout(self, sheet: Sheet, zoom: float = 1, *, shares_points: bool = True) -> Layout:
+    @property
+    def _is_stepped(self) -> bool:
+        return self.maps.span is not None
+
+    def _layout(
+        self, sheet: Triangulation, zoom: float = 1, *, shares_points: bool = True
+    ) -> MapLayout:
         a, b = self.maps.axes[0], self.maps.axes[1]
         if self._is_turned:
             sheet, a, b = sheet.turned(), b, f"-{a}"
-        return Layout(sheet, sheet.rim if shares_points else sheet.silhouette, (a, b), zoom)
+        return MapLayout(sheet, sheet.rim if shares_points else sheet.silhouette, (a, b), zoom)
 
     @cached_property
-    def _fluid(self) -> Layout:
+    def _fluid(self) -> MapLayout:
         layout = self._layout(self.maps.fluid, 0.7 if self.maps.kind == "section" else 1)
+        if self._is_stepped:
+            sheet = layout.sheet
+            return replace(layout, rim=sheet.silhouette, steps=sheet.steps_in("floor", "lid"))
         # A cut through curved cells has hairline cracks, which an outline would show.
         return replace(layout, is_outlined=self.maps.kind != "volume")
 
     @cached_property
-    def _surface(self) -> Layout:
+    def _surface(self) -> MapLayout:
         if self.maps.surface is self.maps.fluid:
             return self._fluid
         return self._layout(self.maps.surface, shares_points=False)
@@ -56,7 +68,7 @@ class Atlas:
         return quarter_turn(points) if self._is_turned else points
 
     def _map(self, name: str, title: str, key: str, unit: str, caption: str, **rest: Any) -> Map:
-        layout = self._fluid if key == "speed" else self._surface
+        layout = self._surface if key in ("pressure", "shear") else self._fluid
         sheet, is_on_walls = layout.sheet, rest.get("is_on_walls")
         values, weights = sheet.values[key][sheet.triangles], abs(sheet.signed_areas)
         if is_on_walls:
@@ -65,7 +77,7 @@ class Atlas:
             weights = np.linalg.norm(np.diff(sheet.points[walls], axis=1), axis=2).ravel()
         colours = Colours.spanning(key, title, unit, values, weights)
         if any(colours.clipped):
-            caption += " Narrow peaks, as at sharp corners, run off the colour scale."
+            caption += f" {_PEAKS}"
         if not layout.rows[1] and key == "speed":
             caption += " It is too long to show whole, so these are parts of it."
         return Map(name, title, layout, key, colours, caption.strip(), **rest)
@@ -73,21 +85,45 @@ class Atlas:
     def flow(self) -> Iterator[Map | Chart]:
         kind = self.maps.kind
         yield self._speed()
+        yield from self._through_the_depth()
         behind = "On the walls behind the cut." if kind == "volume" else ""
         if kind != "section":
             where = "At half depth." if kind == "plan" else behind
             yield self._map("pressure", "Pressure", "pressure", "Pa", where)
         is_floor = kind == "plan" or (kind == "volume" and self.result["geometry"].plan_area)
-        if np.isfinite(self._surface.sheet.values["shear"]).any():
+        if self._is_stepped:
+            yield from self._shear_on_caps()
+        elif np.isfinite(self._surface.sheet.values["shear"]).any():
             name, title = (
                 ("floor_shear", "Floor shear") if is_floor else ("wall_shear", "Wall shear")
             )
             on_walls = kind not in ("plan", "volume")
             yield self._map(name, title, "shear", "Pa", behind, is_on_walls=on_walls)
-        if "warming" in self._fluid.sheet.values:
-            yield self._map("warming", "Warming", "warming", "K", "Above the hottest wall.")
+        for each in (each for each in SCALARS if each.map_key in self._fluid.sheet.values):
+            yield self._map(each.map_key, each.title, each.map_key, each.unit, each.caption)
         if kind == "meridian":
             yield from self._along_the_tube()
+
+    def _through_the_depth(self) -> Iterator[Map]:
+        if self.maps.span is not None:
+            cuts = list(lettered(self.maps))
+            lines = {letter: self._placed(cut.ends) for letter, cut in cuts if not cut.is_close_up}
+            yield depth_map(self._fluid, self.maps.span, lines)
+            yield from (cut_map(*each) for each in cuts)
+
+    def _shear_on_caps(self) -> Iterator[Map]:
+        sheet = self._fluid.sheet
+        floor, lid = sheet.values["shear"], sheet.values["lid_shear"]
+        is_mirrored = (abs(floor - lid) <= 0.01 * (floor + lid) + 1e-4 * floor.mean()).all()
+        for key in ["shear"] if is_mirrored else CAPS:
+            cap, caption = CAPS[key], "The lid's is the same. " if is_mirrored else ""
+            title = f"{cap.title()} shear"
+            colours = shear_colours(sheet, key, title)
+            if len(sheet.steps_in(cap)):
+                caption += "It is unbounded on a step's edge, which the colour scale leaves out."
+            elif any(colours.clipped):
+                caption += _PEAKS
+            yield Map(f"{cap}_shear", title, self._fluid, key, colours, caption.strip())
 
     def _speed(self) -> Map:
         kind, across = self.maps.kind, self.maps.across
@@ -115,10 +151,19 @@ class Atlas:
         rest = {"streamlines": through + eddies, "marks": [*marks.values()], "labels": labels}
         return self._map("speed", "Speed", "speed", "m/s", caption, **rest)
 
+    @property
+    def _most_lines(self) -> int:
+        """The streamlines that can squeeze through a gap without hiding it."""
+        peak = np.linalg.norm(self.maps.fluid.values["flux"], axis=1).max()
+        if not (self._is_stepped and peak):
+            return _MOST_LINES
+        width = abs(self.result["flow_rate"].value) / peak / self._fluid.pixel
+        return int(np.clip(width // 10 * 2, 6, _MOST_LINES))
+
     def _streamlines(self) -> tuple[list[Floats], list[Floats]]:
         layout, ports = self._fluid, self._placed(self.maps.ports)
-        tracer = Tracer.of(layout.sheet)
-        lines = tracer.through(ports, _MOST_LINES)
+        tracer = Tracer.of(layout.sheet.welded() if self._is_stepped else layout.sheet)
+        lines = tracer.through(ports, self._most_lines)
         length = sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines)
         room = abs(layout.sheet.signed_areas).sum() / (_SPACING * layout.pixel)
         if length > room:
@@ -166,7 +211,7 @@ class Atlas:
                 yield Map(
                     f"probes.{name}.map", title, layout, "speed", colours, caption, is_inset=True
                 )
-            spread = f"CV {shown(found.speed_cv, '_cv')}; range {shown(found.speed_range, '_cv')}."
+            spread = f"CV {percentage(found.speed_cv)}; range {percentage(found.speed_range)}."
             yield Chart(
                 f"probes.{name}.histogram",
                 f"{name}: spread of speed",

@@ -1,72 +1,76 @@
 """The few results that a case's report opens with."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 from microfem.case.waveforms import Sinusoid
-from microfem.output.report.lettering import shown
+from microfem.catalogue import QUANTITIES
+from microfem.output.report.lettering import shown, typeset
 from microfem.output.report.page import Card
-
-if TYPE_CHECKING:
-    from microfem.output.result import Result
-
-_ANSWERS = {
-    "Pressure drop": "pressure_drop",
-    "Head loss": "head_loss",
-    "Resistance": "resistance",
-    "Flow rate": "flow_rate",
-    "Mean speed": "mean_speed",
-    "CV of the outlets": "outlet_cv",
-}
+from microfem.output.terminal.summary import Line, overall_lines
+from microfem.physics.flow.quantities.ducts import DARCY_FRICTION
+from microfem.physics.flow.quantities.forces import TORQUE
+from microfem.physics.flow.quantities.hydraulics import FLOW_RATE, RESISTANCE
+from microfem.physics.flow.quantities.regions import REGION_SPEED
+from microfem.physics.flow.quantities.turbulence import COLEBROOK_FRICTION
+from microfem.quantities.declaration import Quantity
+from microfem.quantities.records import Record, instances, look_up
 
 
-def cards(result: "Result", rows: Mapping[str, str]) -> Iterator[Card]:
-    """The most important first. `rows` are the summary's."""
+def cards(result: Record) -> Iterator[Card]:
+    """Yield the cards, the most important first."""
     if result.target:
         target = result.case.target
         yield Card(target.vary, shown(result.target), f"for {target.result} = {target.equals}")
     yield from _in_time(result) if result.time else ()
-    for name, torque in result.torques.items():
-        if torque:
-            yield Card(f"Torque on {name}", shown(torque))
-    yield from _answers(result, rows)
-    if result.heating and result.heating.peak_rise:
-        yield Card("Peak warming", shown(result.heating.peak_rise))
+    lines = [line for line in overall_lines(result) if line.quantity.card]
+    others = [each for each in QUANTITIES if each.card and (each.has_names or not each.label)]
+    yield from _declared(result, [each for each in others if each is TORQUE])
+    yield from _answers(result, lines)
     if result.turbulence:
-        other = f"Colebrook: {shown(result.turbulence.colebrook_friction)}"
+        other = f"Colebrook: {shown(look_up(result, COLEBROOK_FRICTION))}"
         other += ". The bar excludes the model's own error."
-        yield Card("Darcy f", shown(result.darcy_friction), other)
-    if result.entrance_loss:
-        share = result.entrance_loss_share
-        yield Card("Entrance loss", shown(result.entrance_loss), share and shown(share, "share"))
-    for name, probe in result.probes.items():
-        if probe.get("speed_cv"):
-            mean = f"mean {shown(probe.mean_speed)}"
-            yield Card(f"Speed CV in {name}", shown(probe.speed_cv, "speed_cv"), mean)
+        yield Card(DARCY_FRICTION.label, shown(look_up(result, DARCY_FRICTION)), other)
+    yield from _declared(result, [each for each in others if each is not TORQUE])
 
 
-def _answers(result: "Result", rows: Mapping[str, str]) -> Iterator[Card]:
-    """What a drive gives comes after what follows from it, and what is zero comes last."""
+def _declared(result: Record, quantities: Sequence[Quantity]) -> Iterator[Card]:
+    for quantity in quantities:
+        for names, found in instances(result, quantity):
+            mean = (
+                look_up(result, REGION_SPEED.of(*names)) if quantity.path[0] == "probes" else None
+            )
+            if found:
+                other = f"mean {shown(mean)}" if mean else ""
+                yield Card(quantity.card_label.format(*names), shown(found, quantity.key), other)
+
+
+def _answers(result: Record, lines: Sequence[Line]) -> Iterator[Card]:
+    """Put what a drive gives after what follows from it, and what is zero last."""
     is_pumped = any(port.pressure is None for port in result.case.ports.values())
+    order = [each.key for each in QUANTITIES]
 
-    def rank(label: str) -> tuple[bool, bool]:
-        found = result[_ANSWERS[label]]
-        return abs(found.value) <= (found.error or 0), is_pumped or label != "Flow rate"
+    def rank(line: Line) -> tuple[bool, bool, int]:
+        found, key = look_up(result, line.quantity), line.quantity.key
+        is_zero = not found or abs(found.value) <= (found.error or 0)
+        return is_zero, is_pumped or key != FLOW_RATE.key, order.index(key)
 
-    for label in sorted((n for n in _ANSWERS if n in rows and result[_ANSWERS[n]]), key=rank):
-        text, _, other = rows[label].partition(" = ")
-        if label == "Resistance":
-            lab = shown(result.resistance)
-            text, other = lab, text * (lab != text)
-        yield Card(label + " at the end" * bool(result.time), text, other)
+    for line in sorted(lines, key=rank):
+        quantity, text, other = line.quantity, typeset(line.text), typeset(line.other)
+        if quantity.remark:
+            other = shown(look_up(result, quantity.remark[1]), quantity.remark[1].key)
+        if quantity.key == RESISTANCE.key:
+            lab = shown(look_up(result, RESISTANCE))
+            text, other = lab, "" if lab == text else text
+        label = quantity.card_label
+        yield Card(f"{label} at the end" if result.time else label, text, other)
 
 
-def _in_time(result: "Result") -> Iterator[Card]:
+def _in_time(result: Record) -> Iterator[Card]:
     if settling := result.time.get("settling_time"):
         yield Card("Settles to 1 % in", shown(settling))
     swings = result.time.get("amplitude", {}).get("ports", {})
-    for name, port in result.case.ports.items():
-        key = "pressure" if port.pressure is None else "flow_rate"
-        if isinstance(port.drive, Sinusoid) and (swing := swings.get(name, {}).get(key)):
+    for name in result.case.drives(Sinusoid):
+        key = "pressure" if result.case.ports[name].pressure is None else "flow_rate"
+        if swing := swings.get(name, {}).get(key):
             yield Card(f"Amplitude of the {key.replace('_', ' ')} at {name}", shown(swing))
             return

@@ -6,23 +6,25 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from microfem.case.case import CIRCUIT
-from microfem.case.writing import as_toml, file_tables
+from microfem.case.files.writing import as_toml, file_tables
 from microfem.output.report import curves
 from microfem.output.report.atlas import MOST_PROBES, Atlas
 from microfem.output.report.cards import cards
 from microfem.output.report.diagram import diagram
-from microfem.output.report.lettering import shown, typeset
-from microfem.output.report.page import Grid, Page, Plate, Section
-from microfem.output.summary import cleaned, heading, method, overall_rows
+from microfem.output.report.lettering import percentage, shown, typeset
+from microfem.output.report.page import Chapter, Page, Plate, TextTable
+from microfem.output.terminal.summary import description, method, overall_rows
+from microfem.quantities.display import cleaned
+from microfem.quantities.records import Record
+from microfem.units.display import lab_text
 
 if TYPE_CHECKING:
     from microfem.output.maps.sheets import Maps
-    from microfem.output.result import Result
 
 _MOST_ROWS, _MOST_CARDS = 32, 6
 
 
-def case_page(result: "Result", maps: Callable[[], "Maps | None"]) -> Page:
+def case_page(result: Record, maps: Callable[[], "Maps | None"]) -> Page:
     case, rows = result.case, [(label, typeset(text)) for label, text in overall_rows(result)]
 
     @cache
@@ -50,49 +52,53 @@ def case_page(result: "Result", maps: Callable[[], "Maps | None"]) -> Page:
     regions = sum(bool(probe.center) for probe in case.probe.values())
     is_crowded = max(regions, len(result.profiles)) > MOST_PROBES
     crowd = f"Only the first {MOST_PROBES} regions and the first {MOST_PROBES} lines are drawn."
-    at_end = " at the end" * bool(case.time)
+    at_end = " at the end" if case.time else ""
     sections = [
-        Section("In time", lambda: curves.in_time(result.series) if result.series else ()),
-        Section(f"The flow{at_end}", flow),
-        Section(f"The network{at_end}", network),
-        Section("Probes", probes, notes=[crowd] * is_crowded),
-        Section("Results", grids=[Grid(rows)]),
-        Section("Ports", grids=[_ports(result)] if result.ports else []),
-        Section("Channels and nodes", grids=[*_channels(result), *_nodes(result)]),
-        Section("Mesh", lambda: [drawn.mesh()] if (drawn := atlas()) else ()),
-        Section(
+        Chapter("In time", lambda: curves.in_time(result.series) if result.series else ()),
+        Chapter(f"The flow{at_end}", flow),
+        Chapter(f"The network{at_end}", network),
+        Chapter("Probes", probes, notes=[crowd] if is_crowded else []),
+        Chapter("Results", grids=[TextTable(rows)]),
+        Chapter("Ports", grids=[_ports(result)] if result.ports else []),
+        Chapter("Channels and nodes", grids=[*_channels(result), *_nodes(result)]),
+        Chapter("Mesh", lambda: [drawn.mesh()] if (drawn := atlas()) else ()),
+        Chapter(
             "Convergence",
-            lambda: [curves.convergence(levels, case.solver.tolerance)] * (len(levels) > 1),
+            lambda: (
+                [curves.convergence(levels, case.solver.tolerance)]
+                if levels and levels[-1]["tolerance"] is not None
+                else []
+            ),
             notes=[method(result)],
         ),
     ]
-    description = typeset(heading(result)).replace("\nAt", ", at").removesuffix(":")
+    moment = f", at t = {lab_text(case.time.duration, 's')}" if case.time else ""
     text = as_toml(file_tables(case, most=_MOST_ROWS))
     return Page(
-        description,
-        list(islice(cards(result, dict(rows)), _MOST_CARDS)),
+        typeset(description(result) + moment),
+        list(islice(cards(result), _MOST_CARDS)),
         method(result),
         "" if result.converged else result.warnings[0],
         result.warnings,
         sections,
         result.version,
-        [Section("The case", code=text)],
+        [Chapter("The case", code=text)],
     )
 
 
 def _listed(group: Mapping[str, Any], what: str, file: str | None) -> tuple[list[str], str]:
     more = f"The first {_MOST_ROWS} of {len(group):,} {what}. All are in {file or 'results.json'}."
-    return list(islice(group, _MOST_ROWS)), more * (len(group) > _MOST_ROWS)
+    return list(islice(group, _MOST_ROWS)), more if len(group) > _MOST_ROWS else ""
 
 
-def _ports(result: "Result") -> Grid:
+def _ports(result: Record) -> TextTable:
     names, note = _listed(result.ports, "ports", None)
     ports, total = [result.ports[name] for name in names], result.flow_rate.value
     flows = [cleaned(port.flow_rate, total) for port in ports]
     columns = {
         "Port": names,
         "Flow inwards": _alike(flows),
-        "Share": [shown(cleaned(port.share, 1), "share") * (len(ports) > 2) for port in ports],
+        "Share": [percentage(port.share) if len(ports) > 2 else "" for port in ports],
         "Pressure": _alike([port.pressure for port in ports]),
         "Before its tubing": [
             shown(port.drive_pressure) if "tubing" in port else "" for port in ports
@@ -101,7 +107,7 @@ def _ports(result: "Result") -> Grid:
     return _grid(columns, flows, note)
 
 
-def _channels(result: "Result") -> Iterator[Grid]:
+def _channels(result: Record) -> Iterator[TextTable]:
     names, note = _listed(result.channels, "channels", result.files.channels)
     channels, total = [result.channels[name] for name in names], result.flow_rate.value
     flows = [cleaned(channel.flow_rate, total) for channel in channels]
@@ -118,23 +124,23 @@ def _channels(result: "Result") -> Iterator[Grid]:
         yield _grid(columns, flows, note)
 
 
-def _nodes(result: "Result") -> Iterator[Grid]:
+def _nodes(result: Record) -> Iterator[TextTable]:
     inner = {name: None for name in result.nodes if name not in result.case.ports}
     names, note = _listed(inner, "inner nodes", result.files.nodes)
     if names:
         rows = list(zip(names, _alike([result.nodes[n].pressure for n in names]), strict=True))
-        yield Grid(rows, ("Node", "Pressure"), note=note)
+        yield TextTable(rows, ("Node", "Pressure"), note=note)
 
 
 def _alike(column: list[Any]) -> list[str]:
-    """In one unit."""
+    """Show a column in one unit."""
     largest = max((abs(each.value) for each in column if each), default=0)
     return [shown(each, largest=largest) for each in column]
 
 
-def _grid(columns: dict[str, list[str]], flows: list[Any], note: str) -> Grid:
-    """Without the columns that are empty, and with a bar for each flow."""
+def _grid(columns: dict[str, list[str]], flows: list[Any], note: str) -> TextTable:
+    """Make a table without its empty columns, and with a bar for each flow."""
     kept = {header: cells for header, cells in columns.items() if any(cells)}
     values = [flow.value if flow else 0 for flow in flows]
     bars = [value / (max(map(abs, values)) or 1) for value in values]
-    return Grid(list(zip(*kept.values(), strict=True)), list(kept), bars, note)
+    return TextTable(list(zip(*kept.values(), strict=True)), list(kept), bars, note)

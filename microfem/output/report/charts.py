@@ -18,7 +18,7 @@ from microfem.arrays import Floats
 from microfem.output.report.lettering import axis_unit, short, titled
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#8c6d31")
-"""After Okabe and Ito, for readers who confuse red and green."""
+"""The colours of curves, after Okabe and Ito, for readers who confuse red and green."""
 INK, FAINT = "#1d2733", "#8a94a0"
 _DASHES = ("-", "--", "-.", ":")
 _STYLE = {
@@ -40,7 +40,7 @@ _STYLE = {
 
 
 class Figure(matplotlib.figure.Figure):  # type: ignore[misc]
-    """Shows in a notebook without pyplot."""
+    """A figure that shows in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
         file = io.BytesIO()
@@ -51,7 +51,7 @@ class Figure(matplotlib.figure.Figure):  # type: ignore[misc]
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Whatever the user's own settings of Matplotlib are."""
+    """Apply the report's style, whatever the user's own settings of Matplotlib are."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser sets the text, in fonts that Matplotlib may lack.
         warnings.filterwarnings("ignore", "Glyph")
@@ -69,7 +69,7 @@ class Chart:
     draw: Callable[[Axes], object]
     caption: str = ""
     size: tuple[float, float] = (5.0, 3.3)
-    """In inches."""
+    """The width and the height in inches."""
     narrow: tuple[float, float] | None = None
     """The size at which a wide chart is drawn again, for a phone."""
 
@@ -89,7 +89,7 @@ class Chart:
         return figure
 
     def picture(self) -> dict[str, str | None]:
-        """What the page's template needs."""
+        """Render the chart into what the page's template needs."""
         narrow = self.narrow and replace(self, size=self.narrow)._address()
         return {"address": self._address(), "narrow": narrow or None}
 
@@ -108,7 +108,7 @@ def on_axis(axis: Any, name: str, values: Any, si_unit: str | None, key: str = "
 
 
 def logarithmic(axes: Axes, which: str) -> None:
-    """Call it once the data are drawn."""
+    """Make the axis `which` logarithmic. Call this once the data are drawn."""
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     low, high = axis.get_view_interval()
@@ -126,7 +126,7 @@ def _tick(x: float) -> str:
 
 
 def legend(axes: Axes, entries: Mapping[str, Any], title: str = "") -> None:
-    """Below the chart, where it hides nothing."""
+    """Put a legend below the chart, where it hides nothing."""
     labels = [short(label, 40) for label in entries]
     fitting = int(axes.figure.get_figwidth() * 12 // (max(map(len, labels)) + 7))
     axes.figure.legend(
@@ -146,7 +146,7 @@ def curves(
     lines: Mapping[str, Sequence[Floats]],
     axes: Axes,
 ) -> None:
-    """Each line is its values and their errors, which are drawn as a band."""
+    """Plot lines, each given as its values and their errors, which are drawn as a band."""
     x = along[1] / on_axis(axes.xaxis, *along)
     size, handles = on_axis(axes.yaxis, name, [line[0] for line in lines.values()], unit), {}
     for k, (label, (values, errors)) in enumerate(lines.items()):

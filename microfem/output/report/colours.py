@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from microfem.arrays import Floats
 from microfem.output.report.lettering import axis_unit, titled
 
-_PALETTES = {"speed": "viridis", "pressure": "plasma", "shear": "inferno", "warming": "inferno"}
+_PALETTES = {"speed": "viridis", "pressure": "plasma"}
 _EVEN = {"pressure": 1e-9, "shear": 5e-3}
-"""Of the largest value: a smaller range is the discretisation's, and gets one colour."""
+"""The share of the largest value below which a range is the discretisation's, and one colour."""
 _RARE = {False: 2e-3, True: 0.025}
-"""Of an area, and of a line. A peak in less, as at a sharp corner, does not set the scale."""
+"""The share of an area, or of a line, that a peak must fill to set the scale."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Colours:
     label: str
     palette: str
     size: float
-    """Of its unit, in SI."""
+    """The SI size of its unit."""
     low: float
     high: float
     clipped: tuple[bool, bool] = (False, False)
@@ -32,7 +32,7 @@ class Colours:
     def spanning(
         cls, key: str, name: str, unit: str, values: Floats, weights: Floats | None = None
     ) -> Self:
-        """`values` are those at the corners of shapes, whose sizes are the `weights`."""
+        """Span the `values` at the corners of shapes, whose sizes are the `weights`."""
         ends, clipped = np.array([values.min(), values.max()]), np.zeros(2, dtype=bool)
         if weights is not None:
             every, rare = np.repeat(weights, values.shape[1]), _RARE[values.shape[1] == 2]
@@ -47,11 +47,13 @@ class Colours:
             ends = ends + np.array([-0.1, 0.1]) * ends.max() if ends.any() else np.array([0, 1.0])
         unit, size = axis_unit(float(abs(ends).max()), unit)
         low, high = np.sort(ends) / size
-        return cls(titled(name, unit), _PALETTES[key], size, low, high, tuple(clipped))
+        return cls(
+            titled(name, unit), _PALETTES.get(key, "inferno"), size, low, high, tuple(clipped)
+        )
 
     @property
     def style(self) -> dict[str, object]:
-        """For Matplotlib."""
+        """The keywords that give Matplotlib this scale."""
         return {"cmap": self.palette, "vmin": self.low, "vmax": self.high}
 
     @property

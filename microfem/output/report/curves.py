@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,80 +11,73 @@ from matplotlib.axes import Axes
 
 from microfem.arrays import Floats
 from microfem.case.fluid import FREEZING
-from microfem.metrics.readings import Columns, split_header
+from microfem.catalogue import QUANTITIES, SCALARS
 from microfem.output.report.charts import COLOURS, FAINT, Chart, curves, legend, logarithmic
 from microfem.output.report.lettering import short
+from microfem.physics.flow.quantities.hydraulics import FLOW_RATE, MEAN_SPEED, PORT_FLOW
+from microfem.quantities.tables import Columns, split_header
 
 _MOST_LINES = 8
-_IN_TIME = {
-    "Flow rate": ("Flow", "(flow_rate)"),
-    "Pressure drop": ("Pressure", "(pressure_drop)"),
-    "Mean speed": ("Speed", "(mean_speed)"),
-    "Flow in at the ports": ("Flow", r"ports\.(.*)\.flow_rate"),
-    "Port pressures": ("Pressure", r"ports\.(.*)\.pressure"),
-    "Flow in the channels": ("Flow", r"(?:channels|chips)\.((?!.*\.ports\.).*)\.flow_rate"),
-    "Node pressures": ("Pressure", r"nodes\.(.*)\.pressure"),
-    "Speed at the probes": ("Speed", r"probes\.(.*)\.(?:mean_speed|speed)"),
-    "Floor shear": ("Shear", r"probes\.(.*)\.floor_shear"),
-    "Force on the pillars": ("Force", r"forces\.pillars\.([xy])"),
-    "Torque": ("Torque", r"torques\.(.*)"),
-}
-"""By title: the name of the axis, and the keys to plot."""
 
 
-def _lines(table: Columns, pattern: str) -> tuple[dict[str, tuple[Floats, Floats]], str]:
-    """The columns whose key matches, by the pattern's group, and their unit."""
+def _lines(table: Columns, patterns: Sequence[str]) -> tuple[dict[str, tuple[Floats, Floats]], str]:
+    """Give the columns whose key matches, by the names in it, and their unit."""
     found, unit = {}, ""
     for header, values in table.items():
         key, own = split_header(header)
         errors = table.get(f"{key} error [{own}]")
-        if errors is not None and (match := re.fullmatch(pattern, key)):
-            found[match[1]], unit = (values, errors), own
+        match = next(filter(None, (re.fullmatch(each, key) for each in patterns)), None)
+        if errors is not None and match:
+            found[" ".join(match.groups())], unit = (values, errors), own
     return found, unit
 
 
 def _chart(
-    name: str, title: str, along: Any, axis: str, table: Columns, pattern: str
+    name: str, title: str, along: Any, axis: str, table: Columns, *patterns: str, prefix: str = ""
 ) -> list[Chart]:
-    lines, unit = _lines(table, pattern)
+    lines, unit = _lines(table, patterns)
     if len(lines) > 1:
         sizes = {n: np.fmax.reduce(abs(v), initial=0) for n, (v, _) in lines.items()}
         lines = {n: each for n, each in lines.items() if sizes[n] >= 1e-6 * max(sizes.values())}
-    caption = f"The first {_MOST_LINES} of {len(lines):,}." * (len(lines) > _MOST_LINES)
-    kept = dict(list(lines.items())[:_MOST_LINES])
-    if axis == "Velocity":
-        kept = {f"along {component}": each for component, each in kept.items()}
-    if len(kept) == 1 and f"({next(iter(kept))})" == pattern:
-        kept = {"": next(iter(kept.values()))}
-    return [Chart(name, title, partial(curves, along, axis, unit, kept), caption)] * bool(kept)
+    caption = f"The first {_MOST_LINES} of {len(lines):,}." if len(lines) > _MOST_LINES else ""
+    kept = {prefix + label: lines[label] for label in islice(lines, _MOST_LINES)}
+    return [Chart(name, title, partial(curves, along, axis, unit, kept), caption)] if kept else []
 
 
 def in_time(series: Columns) -> Iterator[Chart]:
-    along, has_ports = ("Time", series["time [s]"], "s"), bool(_lines(series, r"ports\.(.*)")[0])
-    for title, (axis, pattern) in _IN_TIME.items():
-        # The total inflow is a size, and hides the direction that the ports show.
-        if not (has_ports and title in ("Flow rate", "Mean speed")):
-            name = f"series.{title.lower().replace(' ', '_')}"
-            yield from _chart(name, title, along, axis, series, pattern)
+    along, charts = ("Time", series["time [s]"], "s"), dict[tuple[str, str], list[str]]()
+    # The total inflow is a size, and hides the direction that the ports show.
+    hidden = (FLOW_RATE, MEAN_SPEED) if _lines(series, [PORT_FLOW.pattern])[0] else ()
+    for each in QUANTITIES:
+        if each.curve and each not in hidden:
+            charts.setdefault(each.curve, []).append(each.pattern)
+    for (title, axis), patterns in charts.items():
+        name = f"series.{title.lower().replace(' ', '_')}"
+        yield from _chart(name, title, along, axis, series, *patterns)
 
 
 def along_line(name: str, title: str, table: Columns, *, pressure: bool) -> Iterator[Chart]:
-    """Against a coordinate, if the line runs along one."""
+    """Plot against a coordinate, if the line runs along one."""
     moving = [axis for axis in "xyz" if np.ptp(table[f"{axis} [m]"]) > 0]
     axis = moving[0] if len(moving) == 1 else "distance"
     along = (axis.replace("distance", "Distance"), table[f"{axis} [m]"], "m")
     pattern = r"velocity\.([xyz])"
-    yield from _chart(f"{name}.velocity", f"{title}: velocity", along, "Velocity", table, pattern)
+    yield from _chart(
+        f"{name}.velocity", f"{title}: velocity", along, "Velocity", table, pattern, prefix="along "
+    )
     if pressure:
         yield from _chart(
-            f"{name}.pressure", f"{title}: pressure", along, "Pressure", table, "(pressure)"
+            f"{name}.pressure", f"{title}: pressure", along, "Pressure", table, "pressure"
         )
-    if "temperature [K]" in table:
-        kelvin, errors = table["temperature [K]"], table["temperature error [K]"]
-        coolest = float(np.nanmin(kelvin))
-        draw = partial(curves, along, "Rise", "K", {"": (kelvin - coolest, errors)})
-        caption = f"Above {coolest - FREEZING:.5g} \u00b0C."
-        yield Chart(f"{name}.temperature", f"{title}: temperature", draw, caption)
+    for each in (each for each in SCALARS if f"{each.name} [{each.unit}]" in table):
+        values, errors = _lines(table, [each.name])[0][""]
+        # A rise in temperature would be lost on an axis in kelvin.
+        zero = float(np.nanmin(values)) if each.unit == "K" else 0
+        draw = partial(
+            curves, along, "Rise" if zero else each.title, each.unit, {"": (values - zero, errors)}
+        )
+        caption = f"Above {zero - FREEZING:.5g} \u00b0C." if zero else ""
+        yield Chart(f"{name}.{each.name}", f"{title}: {each.name}", draw, caption)
 
 
 def along_duct(result: Mapping[str, Any]) -> Chart:

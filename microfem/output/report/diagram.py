@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from microfem.arrays import Floats, Points, as_xy
-from microfem.case.display import lab_text
 from microfem.output.report.charts import FAINT, INK, Chart
 from microfem.output.report.colours import Colours
 from microfem.output.report.lettering import short, typeset
 from microfem.output.report.wiring import Wiring
+from microfem.units.display import lab_text
 
 _MARGIN, _BAR = 0.8, 0.8
-"""Inches, round the network and for the colour bar."""
+"""The room in inches round the network, and for the colour bar."""
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (-0.7, 1), (0.7, 1), (-0.7, -1), (0.7, -1)])
 _MOST_PIECES, _MOST_VECTORS, _MOST_LABELLED, _MOST_NAMED = 40_000, 600, 40, 16
 
@@ -28,7 +28,7 @@ def diagram(result: Mapping[str, Any]) -> Chart:
         (inches, min((inches - 2 * _MARGIN) * height / (width or height), 5) + 2 * _MARGIN + _BAR)
         for inches in (9.0, 5.0)
     )
-    caption = "Not to scale. " * wiring.is_schematic + "A wider line carries more flow."
+    caption = ("Not to scale. " if wiring.is_schematic else "") + "A wider line carries more flow."
     if len(wiring.pieces) > _MOST_PIECES:
         caption += " Only the channels with the most flow are drawn."
     draw = partial(_draw, wiring, result["case"].unit_of("m^3/s"))
@@ -37,7 +37,7 @@ def diagram(result: Mapping[str, Any]) -> Chart:
 
 
 def _frame(axes: Axes, points: Points) -> float:
-    """Leave room for texts round the network. Gives the length of a point of type."""
+    """Leave room for texts round the network, and return the length of a point of type."""
     xy, inches = as_xy(points.ravel()), axes.figure.get_size_inches() - [0, _BAR]
     scale = float((np.ptp(xy, axis=0) / np.maximum(inches - 2 * _MARGIN, 0.1)).max())
     x, y = (xy.min(axis=0) + xy.max(axis=0))[:, None] / 2 + np.outer(inches, [-0.5, 0.5]) * scale
@@ -50,13 +50,11 @@ def _draw(wiring: Wiring, flow_unit: str, axes: Axes) -> None:
     known = wiring.pressures[np.isfinite(wiring.pressures)]
     colours = Colours.spanning("pressure", "Pressure", "Pa", known)
     flows, count = abs(np.nan_to_num(wiring.flows)), len(wiring.flows)
-    kept = np.argsort(-flows[wiring.owners], kind="stable")[:_MOST_PIECES]
-    owners, t = (
-        wiring.owners[kept],
-        np.linspace(0, 1, 1 + max(min(_MOST_VECTORS // len(kept), 48), 1)),
-    )
-    points = wiring.pieces[kept, :1] + np.diff(wiring.pieces[kept]) * t
-    shares = wiring.shares[kept, :1] + np.diff(wiring.shares[kept]) * (t[1:] + t[:-1]) / 2
+    shown = np.argsort(-flows[wiring.owners], kind="stable")[:_MOST_PIECES]
+    owners = wiring.owners[shown]
+    t = np.linspace(0, 1, 1 + max(min(_MOST_VECTORS // len(shown), 48), 1))
+    points = wiring.pieces[shown, :1] + np.diff(wiring.pieces[shown]) * t
+    shares = wiring.shares[shown, :1] + np.diff(wiring.shares[shown]) * (t[1:] + t[:-1]) / 2
     first, last = wiring.pressures[wiring.ends[owners]].T[..., None] / colours.size
     boldest = float(np.clip(3 * axes.figure.get_figwidth() / np.sqrt(count), 0.8, 7))
     widths = boldest * (0.15 + 0.85 * np.sqrt(flows / (flows.max() or 1)))
@@ -67,7 +65,7 @@ def _draw(wiring: Wiring, flow_unit: str, axes: Axes) -> None:
         clim=(colours.low, colours.high),
         linewidths=np.repeat(widths[owners], len(t) - 1),
         capstyle="round",
-        rasterized=len(kept) > _MOST_VECTORS,
+        rasterized=len(shown) > _MOST_VECTORS,
     )
     axes.add_collection(lines)
     for kind, style in (("plain", "o"), ("port", "o"), ("chip", "s")):
@@ -81,7 +79,7 @@ def _draw(wiring: Wiring, flow_unit: str, axes: Axes) -> None:
 
 
 def _texts(wiring: Wiring, flow_unit: str) -> Iterator[tuple[complex, str, complex | None]]:
-    """Places, texts and the headings of flows, the most important first."""
+    """Yield each label's place, text and heading of flow, the most important first."""
 
     def node(k: int) -> tuple[complex, str, None]:
         has_value = wiring.kinds[k] != "chip" and np.isfinite(wiring.pressures[k])
@@ -94,15 +92,15 @@ def _texts(wiring: Wiring, flow_unit: str) -> Iterator[tuple[complex, str, compl
     for link in np.argsort(-abs(flows), kind="stable")[:_MOST_LABELLED]:
         own = wiring.pieces[wiring.owners == link]
         a, b = own[abs(np.diff(own)[:, 0]).argmax()]
-        flow = flows[link] * (abs(flows[link]) > 1e-7 * abs(flows).max())
+        flow = flows[link] if abs(flows[link]) > 1e-7 * abs(flows).max() else 0.0
         rate = typeset(lab_text(abs(flow), flow_unit, 3)) if flow else "no flow"
-        name = short(wiring.link_names[link], 16) * is_small
+        name = short(wiring.link_names[link], 16) if is_small else ""
         yield (a + b) / 2, f"{name}\n{rate}".strip(), (b - a) * np.sign(flow)
     yield from map(node, np.flatnonzero(is_plain).tolist() if is_small else ())
 
 
 def _annotate(wiring: Wiring, flow_unit: str, axes: Axes, point: float, boldest: float) -> None:
-    """Each text goes on a side where it covers no line and no earlier text, or is left out."""
+    """Put each text on a side where it covers no line and no earlier text, or leave it out."""
     steps = np.linspace(0, 1, np.clip(20_000 // len(wiring.pieces), 2, 100))
     drawn = as_xy((wiring.pieces[:, :1] + np.diff(wiring.pieces) * steps).ravel()) / point
     taken: list[tuple[Floats, Floats]] = []

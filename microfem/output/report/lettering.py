@@ -3,38 +3,44 @@
 import math
 import re
 
-from microfem.case.display import LAB_RESISTANCE, lab_unit
-from microfem.metrics.readings import Estimate
-from microfem.output.summary import cleaned, show
+from microfem.catalogue import declaration
+from microfem.quantities.declaration import PERCENT
+from microfem.quantities.display import cleaned, show
+from microfem.quantities.estimates import Estimate
+from microfem.units.display import LAB_RESISTANCE, lab_unit
 
 _POWERS = {"^2": "\u00b2", "^3": "\u00b3"}
 
 
 def typeset(text: str) -> str:
-    """For numbers with their units. It is not for users' names, which stay as they are."""
+    """Typeset numbers with their units. It is not for users' names, which stay as they are."""
     text = re.sub(r"(?:^|(?<=[\d)?] )|(?<=/\())u(?=(?:[LmsNK]|Pa)\b)", "\u00b5", text)
     text = re.sub(r"(?<=m)\^[23]", lambda found: _POWERS[found[0]], text)
     return re.sub(r"(?<=\d) C\b", " \u00b0C", re.sub(r"(?<=m) x (?=\d)", " \u00d7 ", text))
 
 
 def shown(found: Estimate | None, key: str = "", largest: float = 0) -> str:
-    """In the lab unit that suits it, or the `largest` of its kind. A `key` marks a percentage."""
+    """Show it in a unit that suits it or the `largest` of its kind, or its `key` asks for."""
     if not found:
         return ""
     if is_percentage(key):
-        return show(cleaned(found, 1), "%", 0.01)
+        return percentage(found)
     largest = largest or max(abs(found.value), found.error or 0)
     return show(found, *axis_unit(largest, found.unit))
 
 
 def is_percentage(key: str) -> bool:
-    return key.endswith(("_cv", "speed_range", "share"))
+    return bool((quantity := declaration(key)) and quantity.shown_in == PERCENT)
+
+
+def percentage(found: Estimate | None) -> str:
+    return show(cleaned(found, 1), *PERCENT) if found else ""
 
 
 def axis_unit(largest: float, si_unit: str | None, key: str = "") -> tuple[str, float]:
-    """The unit in which to plot values up to the `largest`, and its size in SI."""
+    """Choose the unit in which to plot values up to the `largest`, and its size in SI."""
     if is_percentage(key):
-        return "%", 0.01
+        return PERCENT
     if si_unit == "rad":
         return "deg", math.pi / 180
     is_resistance = si_unit == "Pa s/m^3" and largest > LAB_RESISTANCE[1] / 1000
@@ -47,6 +53,6 @@ def titled(name: str, unit: str) -> str:
 
 
 def short(name: object, most: int = 28) -> str:
-    """A user's text, to fit in a picture."""
+    """Shorten a user's text to fit in a picture."""
     text = "".join(c if c.isprintable() else " " for c in str(name))
     return text if len(text) <= most else f"{text[: most // 2 - 1]}\u2026{text[-most // 2 :]}"

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from microfem.output.pictured import spared
+from microfem.output.guard import spared
 from microfem.output.report.charts import Chart, Figure
 from microfem.output.report.maps import Map
 
@@ -23,21 +23,21 @@ class Card:
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """A table of text. Without `headers`, its rows are labels and values."""
 
     rows: Sequence[Sequence[str]]
     headers: Sequence[str] = ()
     bars: Sequence[float] = ()
-    """For each row, a share from -1 to 1."""
+    """A bar for each row, as a share from -1 to 1."""
     note: str = ""
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     title: str
     plates: Callable[[], Iterable[Plate]] = tuple
-    grids: Sequence[Grid] = ()
+    grids: Sequence[TextTable] = ()
     notes: Sequence[str] = ()
     code: str = ""
 
@@ -50,9 +50,9 @@ class Page:
     alarm: str
     """Why the answer falls short, if it does."""
     warnings: Sequence[str]
-    sections: Sequence[Section]
+    sections: Sequence[Chapter]
     version: str
-    after: Sequence[Section] = ()
+    after: Sequence[Chapter] = ()
     """What follows the warnings."""
 
     def plates(self) -> dict[str, Plate]:
@@ -65,8 +65,8 @@ class Page:
         return _template().render(page=self, title=title, pictures=_pictures)
 
 
-def _pictures(section: Section) -> tuple[list[tuple[Plate, Any]], str]:
-    """As many as could be drawn, and why the rest could not."""
+def _pictures(section: Chapter) -> tuple[list[tuple[Plate, Any]], str]:
+    """Draw as many as can be drawn, and say why the rest cannot."""
     drawn: list[tuple[Plate, Any]] = []
     return drawn, spared(lambda: drawn.extend((p, p.picture()) for p in section.plates()))[1]
 

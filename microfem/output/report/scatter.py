@@ -2,24 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from microfem.arrays import Floats
-from microfem.metrics.spread import Spread
+from microfem.estimation.spread import Spread
 from microfem.output.report.charts import COLOURS, INK, Chart, legend, on_axis
 from microfem.output.report.lettering import short
-from microfem.output.study import columns
-
-if TYPE_CHECKING:
-    from microfem.output.study import StudyResult
+from microfem.output.study_table import StudyTable, columns
 
 _MOST_CAUSES = 8
 
 
-def scatter_charts(study: "StudyResult", keys: Sequence[str]) -> Iterator[Chart]:
+def scatter_charts(study: StudyTable, keys: Sequence[str]) -> Iterator[Chart]:
     assert study.scatter
     found = columns([row for row in study.rows if row.role == "sample"])
     for (key, unit), (values, _) in sorted(

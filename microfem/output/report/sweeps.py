@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from matplotlib import colormaps
@@ -12,17 +12,17 @@ from matplotlib.axes import Axes
 from microfem.arrays import Floats, Ints
 from microfem.case.case import CIRCUIT
 from microfem.case.fluid import FREEZING
-from microfem.case.sweeps import LABEL
+from microfem.case.studies.sweeps import LABEL
 from microfem.output.report.charts import COLOURS, FAINT, Chart, legend, logarithmic, on_axis
 from microfem.output.report.lettering import axis_unit, short, titled, typeset
-from microfem.output.study import columns
-from microfem.output.study_summary import input_text, is_beyond_laminar
-from microfem.output.summary import rounded
-from microfem.physics.ducts import LAMINAR_LIMIT
-from microfem.physics.friction import TURBULENT_LIMIT
-
-if TYPE_CHECKING:
-    from microfem.output.study import StudyResult
+from microfem.output.study_table import StudyTable, columns
+from microfem.output.terminal.study_summary import input_text, is_beyond_laminar
+from microfem.physics.ducts.bores import LAMINAR_LIMIT
+from microfem.physics.ducts.friction import TURBULENT_LIMIT
+from microfem.physics.flow.quantities.ducts import DARCY_FRICTION, HYDRAULIC_DIAMETER
+from microfem.physics.flow.quantities.hydraulics import REYNOLDS
+from microfem.physics.flow.quantities.turbulence import WALL_UNIT
+from microfem.quantities.display import rounded
 
 _MOST_LINES, _MOST_CELL_TEXTS, _MOST_VECTORS = 12, 30, 1500
 _ROUGHNESS = "geometry.roughness"
@@ -39,7 +39,7 @@ class _Input:
     """Its values in rising order, if all are numbers."""
 
     @classmethod
-    def of(cls, study: "StudyResult", key: str) -> Self:
+    def of(cls, study: StudyTable, key: str) -> Self:
         given, unit = [row.inputs[key] for row in study.rows], study.units[key]
         if all(type(each) in (int, float) and np.isfinite(each) for each in given):
             numbers, levels = np.unique(np.array(given, dtype=float), return_inverse=True)
@@ -70,7 +70,7 @@ def _spans_decades(values: Floats) -> bool:
     return bool(len(values) > 2 and values.min() > 0 and values.max() > 25 * values.min())
 
 
-def sweep_charts(study: "StudyResult", keys: Sequence[str]) -> Iterator[Chart]:
+def sweep_charts(study: StudyTable, keys: Sequence[str]) -> Iterator[Chart]:
     varied = [each for key in study.units if len((each := _Input.of(study, key)).texts) > 1]
     if not varied:
         return
@@ -79,7 +79,7 @@ def sweep_charts(study: "StudyResult", keys: Sequence[str]) -> Iterator[Chart]:
     found = {each.key: each for each in outputs}
     if _is_friction_study(study, found):
         yield _moody(study, found, varied)
-        keys = [key for key in keys if key not in ("reynolds", "darcy_friction")] or keys
+        keys = [key for key in keys if key not in (REYNOLDS.key, DARCY_FRICTION.key)] or keys
     x, *others = _independent(varied)
     is_grid = len(others) == 1 and len(x.texts) * len(others[0].texts) == len(is_ok)
     is_tangled = bool(others) and _groups([each.levels for each in others]).max() >= _MOST_LINES
@@ -87,8 +87,8 @@ def sweep_charts(study: "StudyResult", keys: Sequence[str]) -> Iterator[Chart]:
         # A sweep may hold both plane and 3D flows.
         name = y.key if y is found[y.key] else f"{y.key} [{y.unit}]"
         is_short = (~is_ok & np.isfinite(y.values)).any()
-        caption = "Hollow points did not reach the tolerance. " * bool(is_short)
-        caption += "The other inputs take too many values for a line each." * bool(is_tangled)
+        caption = "Hollow points did not reach the tolerance. " if is_short else ""
+        caption += "The other inputs take too many values for a line each." if is_tangled else ""
         yield Chart(name, y.key, partial(_lines, x, others, y), caption.strip(), (5, 3.7))
         if is_grid and len(others[0].texts) > 2:
             draw = partial(_heat_map, x, others[0], y)
@@ -96,7 +96,7 @@ def sweep_charts(study: "StudyResult", keys: Sequence[str]) -> Iterator[Chart]:
 
 
 def _independent(inputs: list[_Input]) -> list[_Input]:
-    """The one to plot against comes first. An input that follows from another is left out."""
+    """Put the input to plot against first, and leave out any that follows from another."""
     kept: list[_Input] = []
     for each in sorted(inputs, key=lambda e: (e.key != LABEL, e.numbers is None, -len(e.texts))):
         groups = [other.levels for other in kept]
@@ -110,7 +110,7 @@ def _groups(levels: Sequence[Ints]) -> Ints:
 
 
 def _family(others: Sequence[_Input], count: int) -> Iterator[tuple[Ints, str, Any]]:
-    """The points of each line, its label and its colour. Too many have no labels."""
+    """Yield the points of each line, its label and its colour. Too many have no labels."""
     groups = _groups([each.levels for each in others] or [np.zeros(count, dtype=int)])
     lines = int(groups.max()) + 1
     if lines > _MOST_LINES:
@@ -136,8 +136,8 @@ def _plot(
         x[points],
         values,
         errors,
-        fmt=f"o{line * bool(colour is not None)}",
-        capsize=2.5 * (len(points) < 20),
+        fmt="o" if colour is None else f"o{line}",
+        capsize=2.5 if len(points) < 20 else 0,
         linewidth=1.3,
         rasterized=len(x) > _MOST_VECTORS,
         **style,
@@ -160,7 +160,7 @@ def _lines(x: _Input, others: Sequence[_Input], y: _Output, axes: Axes) -> None:
     for points, label, colour in _family(others, len(places)):
         for part in filter(len, (points[is_backward[points]], points[~is_backward[points]])):
             handles[label] = _plot(
-                axes, places, y, size, part, colour, "-" * (x.numbers is not None)
+                axes, places, y, size, part, colour, "" if x.numbers is None else "-"
             )
     for which, is_wide in (("x", x.is_logarithmic), ("y", _spans_decades(y.values))):
         if is_wide:
@@ -209,21 +209,21 @@ def _heat_map(x: _Input, y: _Input, z: _Output, axes: Axes) -> None:
         )
 
 
-def _is_friction_study(study: "StudyResult", found: dict[str, _Output]) -> bool:
-    """Over a range of Reynolds numbers, in a model that knows of turbulence."""
-    if "darcy_friction" not in found or not is_beyond_laminar(study.rows):
+def _is_friction_study(study: StudyTable, found: dict[str, _Output]) -> bool:
+    """Tell a sweep over a range of Reynolds numbers, in a model that knows of turbulence."""
+    if DARCY_FRICTION.key not in found or not is_beyond_laminar(study.rows):
         return False
-    reynolds = found["reynolds"].values
+    reynolds = found[REYNOLDS.key].values
     is_laminar = [
-        row.outcome.model not in ("", CIRCUIT) and "turbulence.wall_unit" not in row.outcome.results
+        row.outcome.model not in ("", CIRCUIT) and WALL_UNIT.key not in row.outcome.results
         for row in study.rows
     ]
     is_misled = (np.array(is_laminar) & (reynolds > LAMINAR_LIMIT)).any()
     return bool(np.nanmax(reynolds) > 3 * np.nanmin(reynolds) and not is_misled)
 
 
-def _moody(study: "StudyResult", found: dict[str, _Output], varied: list[_Input]) -> Chart:
-    reynolds, friction = found["reynolds"].values, found["darcy_friction"]
+def _moody(study: StudyTable, found: dict[str, _Output], varied: list[_Input]) -> Chart:
+    reynolds, friction = found[REYNOLDS.key].values, found[DARCY_FRICTION.key]
     reynolds = np.where(reynolds > 0, reynolds, np.nan)
     # Only what changes the section of the pipe, or the model, moves it to another curve.
     shapes = [
@@ -239,7 +239,7 @@ def _moody(study: "StudyResult", found: dict[str, _Output], varied: list[_Input]
     def draw(axes: Axes) -> None:
         handles = {}
         for points, label, colour in _family(shapes, len(reynolds)):
-            name, diameters = label, found["hydraulic_diameter"].values[points]
+            name, diameters = label, found[HYDRAULIC_DIAMETER.key].values[points]
             if is_roughness and label and np.isfinite(diameters).any():
                 share = study.rows[points[0]].inputs[_ROUGHNESS] / np.nanmax(diameters)
                 name = f"{share:.3g}" if share else "smooth"
@@ -254,5 +254,5 @@ def _moody(study: "StudyResult", found: dict[str, _Output], varied: list[_Input]
             title = "roughness over diameter" if is_roughness else ", ".join(e.key for e in shapes)
             legend(axes, handles, title)
 
-    caption = "In the grey band, flow may be laminar or turbulent." * is_transitional
+    caption = "In the grey band, flow may be laminar or turbulent." if is_transitional else ""
     return Chart("moody", "Moody chart", draw, caption, (9, 5.5), (5, 4.5))

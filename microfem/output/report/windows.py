@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from microfem.arrays import Floats, Mask
-from microfem.output.maps.sheets import Sheet
+from microfem.output.maps.sheets import Triangulation
 
 _ROW, _LONGEST_ROW, _MOST_ROWS, _PARTS = 14, 22, 5, 4
 """A row's usual and largest length over its height."""
 UPRIGHT = 1.7
-"""A chip that is this much taller than wide is laid on its side."""
+"""The height over width beyond which a chip is laid on its side."""
 
 
 @dataclass(frozen=True)
@@ -19,24 +19,24 @@ class Window:
     low: Floats
     high: Floats
     margin: float
-    """Round what it shows."""
+    """The margin round what the window shows."""
 
     @property
     def size(self) -> Floats:
         return np.asarray(self.high - self.low)
 
     def shares(self, points: Floats) -> Floats:
-        """Of the way across and up."""
+        """Return each point's share of the way across and up the window."""
         return np.asarray((points - self.low) / self.size)
 
     def meets(self, corners: Floats) -> Mask:
-        """`corners` are indexed by shape, corner and axis."""
+        """Tell which shapes reach the window in x, from `corners` by shape, corner and axis."""
         x = corners[..., 0]
         return np.asarray((x.max(axis=1) >= self.low[0]) & (x.min(axis=1) <= self.high[0]))
 
 
-def windows(sheet: Sheet) -> tuple[list[Window], bool]:
-    """Rows of one scale, and whether they show it whole.
+def windows(sheet: Triangulation) -> tuple[list[Window], bool]:
+    """Cut a sheet into rows of one scale, and tell whether they show it whole.
 
     A very long chip shows its two ends, and the parts between in which the mesh is finest.
     """
@@ -57,16 +57,15 @@ def windows(sheet: Sheet) -> tuple[list[Window], bool]:
     ], is_whole
 
 
-def _busiest(sheet: Sheet, start: float, span: float, count: int) -> list[int]:
-    slots, crowds = np.unique(
-        ((sheet.points[:, 0] - start) // span).astype(int), return_counts=True
-    )
-    inner = (slots > 0) & (slots < count - 1) & (crowds > 1.5 * np.median(crowds))
-    found = slots[inner][np.argsort(-crowds[inner])][: _PARTS - 2].tolist()
+def _busiest(sheet: Triangulation, start: float, span: float, count: int) -> list[int]:
+    slot_of_point = ((sheet.points[:, 0] - start) // span).astype(int)
+    slots, counts = np.unique(slot_of_point, return_counts=True)
+    inner = (slots > 0) & (slots < count - 1) & (counts > 1.5 * np.median(counts))
+    found = slots[inner][np.argsort(-counts[inner])][: _PARTS - 2].tolist()
     return sorted({0, *(found or [count // 2]), count - 1})
 
 
 def round_length(most: float) -> float:
-    """The largest of 1, 2 or 5 times a power of ten."""
+    """Round a length down to 1, 2 or 5 times a power of ten."""
     decade = 10.0 ** math.floor(math.log10(most))
     return max(step * decade for step in (1, 2, 5) if step * decade <= most * (1 + 1e-9))

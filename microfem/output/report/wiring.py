@@ -7,21 +7,21 @@ from typing import Any, Self
 import numpy as np
 
 from microfem.arrays import Floats, Ints, Points
-from microfem.geometry.graph import Graph, network_of
-from microfem.output.records import column
+from microfem.geometry.shapes.graph import Graph, network_of
+from microfem.quantities.records import column
 
 _SWEEPS = 4
 
 
 @dataclass(frozen=True)
 class Wiring:
-    """Links are channels, the leads of chips, and tubing. Each is drawn as straight pieces."""
+    """A network's nodes and links (channels, chips' leads and tubing), drawn as straight pieces."""
 
     places: Points
     pressures: Floats
     node_names: list[str]
     kinds: list[str]
-    """Of each node: port, chip or plain."""
+    """The kind of each node: port, chip or plain."""
     pieces: Points
     shares: Floats
     owners: Ints
@@ -33,7 +33,7 @@ class Wiring:
     @classmethod
     def of(cls, result: Mapping[str, Any]) -> Self:
         case = result["case"]
-        graph = Graph(network_of(case), case.ports)
+        graph = Graph(network_of(case.device), case.ports)
         names, links, ends = list(graph.numbers), list(graph.network.names), graph.ends
         pressures = column(result["nodes"], "pressure", names)
         flows = column(result["channels"], "flow_rate", links)
@@ -71,7 +71,7 @@ class Wiring:
 
 
 def _leads(chip: Mapping[str, Any], nodes: dict[str, int], pressures: Floats) -> dict[int, float]:
-    """The flow out of a chip into each node. In time, only the chip's total is known."""
+    """Find the flow out of a chip into each node. In time, only the chip's total is known."""
     leads = dict.fromkeys(nodes.values(), 0.0)
     for port, node in nodes.items():
         if port in chip.get("ports", ()):
@@ -83,17 +83,16 @@ def _leads(chip: Mapping[str, Any], nodes: dict[str, int], pressures: Floats) ->
 
 
 def _is_spread(graph: Graph) -> bool:
-    """Whether its plan keeps every node and channel apart."""
+    """Tell whether a network's plan keeps every node and channel apart."""
     lines, nodes = graph.centrelines, len(graph.numbers)
     pairs = np.sort(lines.pieces, axis=1) @ [len(lines.vertices), 1]
     return len(np.unique(lines.vertices[:nodes])) == nodes and len(np.unique(pairs)) == len(pairs)
 
 
 def _bowed(places: Points, ends: Ints) -> tuple[Points, Floats, Ints]:
-    """Three pieces for each link. Links between the same two nodes are drawn apart."""
-    _, group, sizes = np.unique(
-        np.sort(ends, axis=1) @ [len(places), 1], return_inverse=True, return_counts=True
-    )
+    """Lay out three pieces for each link, so that links between the same nodes lie apart."""
+    pairs = np.sort(ends, axis=1) @ [len(places), 1]
+    _, group, sizes = np.unique(pairs, return_inverse=True, return_counts=True)
     ranks = np.argsort(np.argsort(group, kind="stable")) - (np.cumsum(sizes) - sizes)[group]
     first, last = places[ends].T
     bow = (ranks - (sizes[group] - 1) / 2) / sizes[group] * np.sign(ends[:, 1] - ends[:, 0])
@@ -106,7 +105,7 @@ def _bowed(places: Points, ends: Ints) -> tuple[Points, Floats, Ints]:
 
 
 def _arranged(ends: Ints, pressures: Floats, inlets: Ints) -> Points:
-    """In columns, by the fewest steps from an inlet. Each lies level with its neighbours."""
+    """Place nodes in columns by the fewest steps from an inlet, level with their neighbours."""
     from scipy.sparse import coo_array, csgraph
 
     count = len(pressures)

@@ -1,0 +1,1 @@
+"""Reading, writing, changing and naming whole cases."""

@@ -1,0 +1,1 @@
+"""The tables that make many cases of one file."""

@@ -1,0 +1,1 @@
+"""Reading text files and CSV tables, however they were saved."""

@@ -1,0 +1,1 @@
+"""Networks as lumped circuits: their elements, their solution and their results."""

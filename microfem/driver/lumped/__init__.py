@@ -1,0 +1,1 @@
+"""Solving a case as a circuit, with any chips in it."""

@@ -1,0 +1,185 @@
+"""The chips of a circuit, which take turns with it until their flows agree."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from microfem.arrays import Floats, Ints, connected
+from microfem.case.case import LOOSEST_TOLERANCE
+from microfem.case.files.loading import load_chip
+from microfem.catalogue import SCALARS
+from microfem.circuits.circuit import Circuit, Multiport
+from microfem.circuits.solving import CircuitRun
+from microfem.diagnostics import Diagnostic
+from microfem.driver.context import Context
+from microfem.driver.lumped.chips import Design, FactorisedChip, for_rig
+from microfem.driver.meshed.solution import Solution
+from microfem.driver.refinement import Monitor
+from microfem.errors import DivergedError, InputError, SolveError, reworded
+from microfem.estimation.levels import ErrorEstimate
+from microfem.parallel import on_root
+from microfem.physics.flow.fields import Flow
+
+type _Solve = Callable[[Circuit], CircuitRun]
+type _Chips = Mapping[str, FactorisedChip]
+type _Visit = tuple[Floats, float, Flow | None]
+"""The excess pressures that would match a chip's flows, their mismatch, and its flow."""
+
+_MOST_ROUNDS = 25
+_TUBING = Diagnostic("chip_tubing", "Its own tubing is left out.")
+_GRAVITY = Diagnostic("chip_gravity", "Its own gravity is left out: give the nodes heights.")
+
+
+def _left_out(title: str) -> Diagnostic:
+    text = "Its own {field} is left out, since a rig solves only a chip's flow."
+    return Diagnostic("chip_scalar", text, field=title.lower())
+
+
+@dataclass
+class _Placement:
+    design: Design
+    nodes: Ints
+    notes: list[Diagnostic]
+    excess: Floats
+    """What inertia adds to each port's pressure. It is the next level's first guess."""
+    guess: Floats | None = None
+
+
+class Rig:
+    """The chips of a circuit. Every method is collective."""
+
+    def __init__(self, context: Context, circuit: Circuit) -> None:
+        self._comm, self._circuit, self._case = context.comm, circuit, circuit.case
+        self.placements: dict[str, _Placement] = {}
+        self.krylov_iterations = 0
+        self._latest: dict[str, Solution] = {}
+        designs: dict[str, Design] = {}
+        for name, placed in circuit.graph.network.chips.items():
+            key = json.dumps([placed.case, placed.set], sort_keys=True, default=str)
+            with reworded(InputError, f"geometry.chips.{name} ({placed.case}): "):
+                own = on_root(self._comm, partial(load_chip, placed.case, placed.set))
+                case = for_rig(own, placed, circuit.case)
+                designs[key] = designs.get(key) or Design(context.for_part(key), case)
+            nodes = np.array([circuit.graph.numbers[placed.ports[port]] for port in case.ports])
+            notes = [_TUBING] if any(port.tubing for port in own.ports.values()) else []
+            notes += [_left_out(each.title) for each in SCALARS if each.applies(own)]
+            notes += [*([_GRAVITY] if own.gravity else []), *designs[key].meshed.body.warnings]
+            self.placements[name] = _Placement(designs[key], nodes, notes, np.zeros(len(nodes)))
+        self.designs = list(designs.values())
+
+    def diagnostics(self) -> Iterator[Diagnostic]:
+        for name, each in self.placements.items():
+            found = self._latest[name].results.diagnostics if name in self._latest else ()
+            for inner in (*each.notes, *found):
+                yield Diagnostic(inner.code, "Chip '{chip}': {inner}", chip=name, inner=inner)
+
+    def solve(
+        self, level: int, solve: _Solve, monitor: Monitor
+    ) -> tuple[Circuit, CircuitRun, dict[str, ErrorEstimate]]:
+        """Solve one level, and give the circuit with its chips, its flow, and each chip's own."""
+        with ExitStack() as stack:
+            ready = {
+                each: stack.enter_context(each.factorised(level, monitor)) for each in self.designs
+            }
+            chips = {name: ready[each.design] for name, each in self.placements.items()}
+            run, visits = self._take_turns(chips, solve)
+        found = {
+            name: Solution.of(
+                self._comm, chips[name].equations.stokes.level, flow, self._latest.get(name)
+            )
+            for name, (_, _, flow) in visits.items()
+            if flow
+        }
+        errors = {name: visits[name][1] + each.results.floor for name, each in found.items()}
+        circuit = self._with_chips(chips, errors)
+        self.krylov_iterations = max(each.newton.iterations for each in ready.values())
+        run, self._latest = run if self._case.time else solve(circuit), found
+        return circuit, run, {name: each.estimate for name, each in found.items()}
+
+    def _take_turns(self, chips: _Chips, solve: _Solve) -> tuple[CircuitRun, dict[str, _Visit]]:
+        self._check_references(self._with_chips(chips, {}))
+        for each in self.placements.values():
+            each.guess = None
+        history: list[tuple[Floats, Floats]] = []
+        for _ in range(_MOST_ROUNDS):
+            run = solve(self._with_chips(chips, {}))
+            visits = {name: self._visit(name, chip, run) for name, chip in chips.items()}
+            misses = {name: miss for name, (_, miss, _) in visits.items()}
+            if self._case.time:
+                self._check_linear(misses)
+            if self._case.time or max(misses.values()) < self._case.solver.tolerance / 100:
+                return run, visits
+            self._mix(history, [excess for excess, _, _ in visits.values()])
+        raise SolveError(
+            "The chips' inertia kept them from agreeing with the circuit. Lower the drive, or "
+            "solve each chip by itself, with `tubing` on its ports."
+        )
+
+    def _check_references(self, circuit: Circuit) -> None:
+        """Check each piece's reference again, since only its conductances show a chip's pieces."""
+        pieces = connected(circuit.ends, circuit.node_count)
+        anchored = circuit.held | (
+            (circuit.compliances + circuit.bubbles > 0) & bool(self._case.time)
+        )
+        for node in np.flatnonzero(~np.isin(pieces, pieces[anchored])):
+            raise InputError(
+                f"geometry.nodes.{list(circuit.graph.numbers)[node]}: has no pressure reference, "
+                "as its chip is in separate pieces. Give a node of that piece a pressure."
+            )
+
+    def _with_chips(self, chips: _Chips, errors: Mapping[str, float]) -> Circuit:
+        elements = {}
+        for name, each in self.placements.items():
+            matrix, lag = chips[name].conductance, chips[name].lag
+            elements[name] = Multiport(each.nodes, matrix, each.excess, lag, errors.get(name, 0))
+        return replace(self._circuit, chips=elements)
+
+    def _visit(self, name: str, chip: FactorisedChip, run: CircuitRun) -> _Visit:
+        """Solve a chip under the circuit's largest pressures across it."""
+        each, matrix = self.placements[name], chip.conductance
+        every = [moment.state.pressures for moment in (*run.moments, *run.peaks)]
+        pressures = max(every, key=lambda p: np.ptp(p[each.nodes]))
+        own = pressures[each.nodes]
+        if np.ptp(own) <= 1e-10 * np.ptp(pressures):
+            return each.excess, 0.0, None
+        try:
+            datum = float(own.min() - self._circuit.heads[each.nodes].mean())
+            each.guess, inflows, flow = chip.solve(own - own.min(), datum, each.guess)
+        except DivergedError:
+            raise SolveError(
+                f"No steady flow was found in chip '{name}' at this drive, so it may be unsteady "
+                "or turbulent. Lower the drive."
+            ) from None
+        misses = matrix @ (own - own.min() - each.excess) - inflows
+        excess = each.excess + np.linalg.pinv(matrix, 1e-10, hermitian=True) @ misses
+        return excess, float(abs(misses).max() / abs(inflows).max()), flow
+
+    def _mix(self, history: list[tuple[Floats, Floats]], wanted: list[Floats]) -> None:
+        """Take the next excess pressures, by Anderson's acceleration."""
+        placements = list(self.placements.values())
+        target = np.concatenate(wanted)
+        history.append((target, target - np.concatenate([each.excess for each in placements])))
+        targets, residuals = (
+            np.diff(column, axis=0).T for column in zip(*history[-3:], strict=True)
+        )
+        if len(history) > 1:
+            target = target - targets @ np.linalg.lstsq(residuals, history[-1][1], rcond=1e-3)[0]
+        cuts = np.cumsum([len(each.nodes) for each in placements])[:-1]
+        for each, excess in zip(placements, np.split(target, cuts), strict=True):
+            each.excess = excess
+
+    def _check_linear(self, misses: dict[str, float]) -> None:
+        for name, miss in misses.items():
+            if miss > self._case.solver.tolerance / 4:
+                enough = math.ceil(4500 * miss) / 1000
+                looser = f'set solver.tolerance to "{100 * enough:g} %" or more, '
+                raise InputError(
+                    f"geometry.chips.{name}: inertia changes its flow by {100 * miss:.2g} % at the "
+                    "peak, and in time a chip must be linear. Lower the drive, "
+                    f"{looser if enough <= LOOSEST_TOLERANCE else ''}or set solver.inertia = false."
+                )

@@ -1,0 +1,1 @@
+"""Solving a case on a mesh, be it steady, unsteady or turbulent."""

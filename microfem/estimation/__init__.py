@@ -1,0 +1,1 @@
+"""Error estimates. They know nothing of which quantity is which."""

@@ -1,0 +1,1 @@
+"""Dividing a plan into the parts that have different floors and lids."""

@@ -1,0 +1,1 @@
+"""Reading the fluid from users' drawings, solids and meshes."""

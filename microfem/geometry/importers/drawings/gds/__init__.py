@@ -1,0 +1,1 @@
+"""Reading GDSII and OASIS. A layer is named LAYER/DATATYPE."""

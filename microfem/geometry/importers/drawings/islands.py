@@ -1,0 +1,77 @@
+"""Deciding whether a shape that lies in another, or all but in it, is an island or more fluid."""
+
+import numpy as np
+import shapely
+
+from microfem.arrays import Ints, Mask
+from microfem.geometry.importers.drawings.measures import is_branched, polygons_of, sizes, widths
+from microfem.geometry.importers.drawings.shapes import Findings, Shapes
+from microfem.geometry.sketch import Fix
+
+_WHOLLY, _MOSTLY = 0.999, 0.8
+"""The shares of a shape's area at which it lies wholly, and mostly, in another."""
+
+
+def levels_of(shapes: Shapes, findings: Findings) -> Ints:
+    """Count the nested shapes round each shape. Fills do not nest in fills, but only unite."""
+    polygons, levels = shapes.polygons, np.zeros(len(shapes.polygons), dtype=int)
+    outer, inner = shapely.STRtree(polygons).query(polygons)
+    areas, bounds = shapely.area(polygons), shapely.bounds(polygons) * [-1, -1, 1, 1]
+    outer, inner = (each[areas[inner] < areas[outer]] for each in (outer, inner))
+    fills = shapes.filled[outer] & shapes.filled[inner]
+    boxed = fills & (bounds[inner] <= bounds[outer]).all(axis=1)
+    shapely.prepare(polygons[np.unique(outer[boxed | ~fills])])
+    swallowed = inner[boxed][shapely.covers(polygons[outer[boxed]], polygons[inner[boxed]])]
+    outer, inner = outer[~fills], inner[~fills]
+    within = shapely.contains_properly(polygons[outer], polygons[inner])
+    ambiguous = np.flatnonzero(~within)
+    meet = shapely.intersects(polygons[outer[ambiguous]], polygons[inner[ambiguous]])
+    ambiguous = ambiguous[meet]
+    nested = outer[within], inner[within]
+    cuts, mostly = _are_islands(polygons, outer[ambiguous], inner[ambiguous], nested)
+    swallowed = np.setdiff1d(np.append(swallowed, inner[ambiguous[mostly]]), inner[ambiguous[cuts]])
+    findings.note(Fix.FILLED_INNER_SHAPE, polygons[swallowed])
+    islands = polygons[np.unique(inner[ambiguous[cuts]])]
+    findings.note(Fix.ASSUMED_ISLAND, islands)
+    within[ambiguous[cuts]] = True
+    outer, inner = outer[within], inner[within]
+    while (levels[inner] <= levels[outer]).any():
+        np.maximum.at(levels, inner, levels[outer] + 1)
+    return levels
+
+
+def _are_islands(
+    polygons: np.ndarray, outer: Ints, inner: Ints, islands: tuple[Ints, Ints]
+) -> tuple[Mask, Mask]:
+    """Tell, for pairs whose outlines meet, if the inner is an island, and if it is mostly in."""
+    a, b, count = polygons[outer], polygons[inner], len(polygons)
+    shares = shapely.area(shapely.intersection(a, b)) / shapely.area(b)
+    # A pillar that a wall cuts is known by its likes.
+    measures = np.round(np.log([shapely.area(polygons), shapely.length(polygons)]), 2)
+    kinds = np.unique(measures, axis=1, return_inverse=True)[1].ravel()
+    known, counts = np.unique(islands[0] * count + kinds[islands[1]], return_counts=True)
+    cuts = (shares > 1e-6) & np.isin(outer * count + kinds[inner], known[counts > 2])
+    # A device may run over the edge of its frame, but a straight channel runs through a chamber.
+    thin = widths(b) < 0.2 * widths(a)
+    cuts |= thin & (shares > _MOSTLY) & (sizes(b) > 0.5 * sizes(a)) & is_branched(b)
+    rest = np.flatnonzero(~cuts & (shares > _WHOLLY))
+    tree = shapely.STRtree(polygons)
+    for k in rest:
+        met = tree.query(b[k], "intersects")
+        leads_on = not shapely.covered_by(polygons[met[met != inner[k]]], a[k]).all()
+        cuts[k] = (not leads_on or is_branched(b[k])) and (thin[k] or _stands_on_a_wall(a[k], b[k]))
+    partly = (shares > 1e-6) & (shares < _WHOLLY) & ~cuts
+    covered = np.bincount(inner[partly], shares[partly], count) > _WHOLLY
+    for k in np.flatnonzero(covered):
+        own = partly & (inner == k)
+        margin = polygons[k].buffer(0.02 * float(widths(polygons[k])), quad_segs=2)
+        cuts[own] = shapely.union_all(a[own]).contains(margin)
+    return cuts, shares > _MOSTLY
+
+
+def _stands_on_a_wall(outer: shapely.Geometry, inner: shapely.Geometry) -> bool:
+    """Tell a pillar on a wall from a patch over a joint, which spans from wall to wall."""
+    margin = inner.buffer(2e-3 * float(widths(inner)), quad_segs=2)
+    contact = outer.boundary.intersection(margin).length / inner.length
+    parted = len(polygons_of(outer.difference(margin))) > len(polygons_of(outer))
+    return bool(contact < 0.35 and not parted)

@@ -1,0 +1,1 @@
+"""Surveying what a file seems to hold, before any case says what to do with it."""

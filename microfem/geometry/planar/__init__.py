@@ -1,0 +1,1 @@
+"""Plans of lines and arcs, and operations on them."""

@@ -1,0 +1,1 @@
+"""Drawing the built-in shapes and networks."""

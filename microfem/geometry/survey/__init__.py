@@ -1,1 +1,0 @@
-"""What a file seems to hold, before any case says what to do with it."""

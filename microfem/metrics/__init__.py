@@ -1,1 +1,0 @@
-"""The results of a flow, each with its error, and warnings where the model stops holding."""

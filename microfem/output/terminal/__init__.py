@@ -1,0 +1,1 @@
+"""Results and surveys as text."""

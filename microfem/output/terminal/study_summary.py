@@ -1,0 +1,141 @@
+"""A few lines on a study, in lab units."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+from microfem.case.fluid import FREEZING
+from microfem.case.studies.sweeps import LABEL
+from microfem.catalogue import QUANTITIES, declaration
+from microfem.estimation.spread import Spread
+from microfem.output.files.tables import as_text
+from microfem.output.study_table import Row, StudyTable
+from microfem.physics.ducts.bores import LAMINAR_LIMIT
+from microfem.physics.flow.quantities.ducts import DARCY_FRICTION, FRICTION_REYNOLDS
+from microfem.physics.flow.quantities.hydraulics import REYNOLDS
+from microfem.physics.flow.quantities.inputs import TARGET
+from microfem.quantities.declaration import PERCENT
+from microfem.quantities.display import as_declared, show
+from microfem.quantities.estimates import Estimate
+from microfem.units.display import lab_text
+
+_MOST_ROWS, _MOST_FAULTS, _MOST_RESULTS = 24, 5, 3
+
+
+def study_summary(study: StudyTable) -> str:
+    body = _sweep(study) if study.scatter is None else _scatter(study, study.scatter)
+    warnings = [f"Warning: {warning}" for warning in study.warnings]
+    return "\n".join(
+        [study_heading(study), "", *body, "", ending(study), *faults(study), *warnings]
+    )
+
+
+def study_heading(study: StudyTable) -> str:
+    return f"{study.kind.capitalize()} of {', '.join(study.units)}"
+
+
+def ending(study: StudyTable) -> str:
+    rows, reused = study.rows, sum(row.is_reused for row in study.rows)
+    earlier = f", {reused:,} reused from an earlier run" if reused else ""
+    return (
+        f"{sum(row.outcome.is_ok for row in rows):,} of {len(rows):,} points are ok"
+        f"{earlier}; {study.cost['seconds']:.1f} s."
+    )
+
+
+def faults(study: StudyTable) -> Iterator[str]:
+    faulty = [row for row in study.rows if not row.outcome.is_ok]
+    for row in faulty[:_MOST_FAULTS]:
+        yield f"At {place_text(row.inputs, study.units)}: {row.outcome.status}"
+    if len(faulty) > _MOST_FAULTS:
+        yield f"The table's status column gives the other {len(faulty) - _MOST_FAULTS:,}."
+
+
+def _sweep(study: StudyTable) -> Iterator[str]:
+    rows, keys = study.rows[:_MOST_ROWS], headlines(study.rows, _MOST_RESULTS)
+    cells = [[*study.units, *keys, ""]]
+    for row in rows:
+        inputs = [input_text(row.inputs[key], unit) for key, unit in study.units.items()]
+        found = [_shown(key, row.outcome.results.get(key)) for key in keys]
+        status = "" if row.outcome.is_ok else row.outcome.status.partition(":")[0]
+        cells.append([*inputs, *found, status])
+    yield from _aligned(cells)
+    if len(study.rows) > len(rows):
+        yield f"  and {len(study.rows) - len(rows):,} more"
+
+
+def _rank(key: str) -> int:
+    return next((q.headline for q in QUANTITIES if q.headline and re.fullmatch(q.pattern, key)), 0)
+
+
+def headlines(rows: Sequence[Row], most: int, *, varied: bool = False) -> list[str]:
+    """List the main results, first those that change; with `varied`, only those."""
+    keys = {key: None for row in rows for key in row.outcome.results if _rank(key)}
+
+    if FRICTION_REYNOLDS.key in keys and is_beyond_laminar(rows):
+        del keys[FRICTION_REYNOLDS.key]
+        keys = {REYNOLDS.key: None, DARCY_FRICTION.key: None, **keys}
+
+    def rank(key: str) -> tuple[bool, bool, bool]:
+        found = [each for row in rows if (each := row.outcome.results.get(key))]
+        values = [each.value for each in found]
+        is_fixed = max(values) - min(values) <= (found[0].error or 1e-9 * abs(values[0]))
+        return key != TARGET.key, is_fixed, _rank(key) > 1
+
+    ranked = sorted(keys, key=rank)[:most]
+    return [key for key in ranked if not (varied and rank(key)[1])] or ranked[:1]
+
+
+def is_beyond_laminar(rows: Sequence[Row]) -> bool:
+    found = (row.outcome.results.get(REYNOLDS.key) for row in rows)
+    return any(each and round(each.value) > LAMINAR_LIMIT for each in found)
+
+
+def spreading(spreads: Mapping[str, Spread]) -> list[str]:
+    """List the main results that spread by more than their errors."""
+    return [key for key, spread in spreads.items() if spread.cause and _rank(key)]
+
+
+def _scatter(study: StudyTable, spreads: Mapping[str, Spread]) -> Iterator[str]:
+    cells = []
+    for key in spreading(spreads)[:_MOST_ROWS]:
+        spread = spreads[key]
+        cause = spread.cause or ""
+        cells += [
+            [key, "", ""],
+            ["  nominal", _shown(key, spread.nominal), ""],
+            ["  mean", _shown(key, spread.mean), ""],
+            ["  standard deviation", _shown(key, spread.deviation), ""],
+            ["  lowest", _shown(key, spread.minimum), place_text(spread.minimum_at, study.units)],
+            ["  highest", _shown(key, spread.maximum), place_text(spread.maximum_at, study.units)],
+            ["  main cause", show(spread.shares[cause], *PERCENT), cause],
+        ]
+    yield from _aligned(cells) if cells else ["  No main result spreads by more than its error."]
+
+
+def _shown(key: str, found: Estimate | None) -> str:
+    return as_declared(declaration(key) or TARGET, found) if found else ""
+
+
+def input_text(value: Any, unit: str | None, typeset: Callable[[str], str] = str) -> str:
+    if unit == "K" and isinstance(value, float):
+        return typeset(f"{value - FREEZING:.5g} C")
+    if unit and isinstance(value, float):
+        return typeset(lab_text(value, unit))
+    text = " ".join(as_text(value).split())
+    return text if len(text) <= 40 else f"{text[:37]}..."
+
+
+def place_text(
+    inputs: Mapping[str, Any], units: Mapping[str, str | None], typeset: Callable[[str], str] = str
+) -> str:
+    if inputs.get(LABEL):
+        return input_text(inputs[LABEL], None)
+    inputs = {key: value for key, value in inputs.items() if value not in (None, "")}
+    parts = [f"{key} = {input_text(value, units[key], typeset)}" for key, value in inputs.items()]
+    return ", ".join([*parts[:4], "..."] if len(parts) > 4 else parts)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [f"  {'  '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]

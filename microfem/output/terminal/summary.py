@@ -1,0 +1,246 @@
+"""A few lines on a result, in lab units and rounded to what each error supports."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+from microfem.case.case import CIRCUIT
+from microfem.case.fluid import FREEZING
+from microfem.catalogue import QUANTITIES
+from microfem.circuits.quantities import LAYOUT_EFFECT
+from microfem.physics.flow.quantities.ducts import WALL_SHEAR
+from microfem.physics.flow.quantities.entrance import DEVELOPMENT_LENGTH
+from microfem.physics.flow.quantities.hydraulics import (
+    FLOW_RATE,
+    MEAN_SPEED,
+    PORT_SHARE,
+    PRESSURE_DROP,
+    RESIDENCE_TIME,
+    RESISTANCE,
+)
+from microfem.physics.flow.quantities.points import POINT_PRESSURE, POINT_SPEED, REVERSED_LENGTH
+from microfem.physics.flow.quantities.regions import REGION_SPEED
+from microfem.physics.flow.quantities.splits import OUTLET_CV
+from microfem.physics.flow.quantities.turbulence import WALL_UNIT
+from microfem.quantities.declaration import PERCENT, Quantity
+from microfem.quantities.display import as_declared, cleaned, show
+from microfem.quantities.records import instances, look_up
+from microfem.units.display import LAB_RESISTANCE, lab_text, lab_unit, length_text
+
+_MBAR = 100.0
+_MOST_ROWS = 12
+_OPENING = (FLOW_RATE, PRESSURE_DROP, RESISTANCE, RESIDENCE_TIME, MEAN_SPEED)
+"""The quantities that open the summary, of which it picks those that have meaning."""
+
+
+class Line(NamedTuple):
+    """A labelled quantity as text."""
+
+    quantity: Quantity
+    label: str
+    text: str
+    other: str = ""
+    """The same in another unit."""
+
+
+def overall_rows(result: Mapping[str, Any], *more: Any) -> list[tuple[str, str]]:
+    """Give labels and texts. An indented label belongs to the row above."""
+    parts = (_target, _overall, _layout, *more, _chips, _walls, _probes, _time)
+    return [row for part in parts for row in part(result)]
+
+
+def summary(result: Mapping[str, Any]) -> str:
+    rows = overall_rows(result, _ports, _channels)
+    width = max(len(label) for label, _ in rows)
+    table = [f"  {label:<{width}}  {text}".rstrip() for label, text in rows]
+    warnings = [f"Warning: {warning}" for warning in result["warnings"]]
+    time = result["case"].time
+    moment = [f"At t = {lab_text(time.duration, 's')}:"] if time else []
+    return "\n".join([description(result), *moment, "", *table, "", method(result), *warnings])
+
+
+def description(result: Mapping[str, Any]) -> str:
+    case, size, viscosity = result["case"], result["geometry"].size, result["fluid"].viscosity
+    section = case.geometry.section
+    parts = [f"{section.shape} {section.kind}" if section else case.geometry.kind]
+    parts += [_counted(len(result[f"{n}s"]), n) for n in ("channel", "chip") if result[f"{n}s"]]
+    if size.x or size.y or not case.network:
+        parts.append(" x ".join(length_text(size[axis].value) for axis in "xyz" if size[axis]))
+    if case.is_plane:
+        parts.append("per unit depth")
+    fluid = lab_text(viscosity.value, "Pa s", 4) if viscosity else "viscosity by shear rate"
+    fluid += f", {result['fluid'].density.value:.4g} kg/m^3"
+    if case.fluid.name:
+        fluid = f"{case.fluid.name} at {case.fluid.temperature - FREEZING:.4g} C ({fluid})"
+    return f"{', '.join(filter(None, parts))}; {fluid}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def _target(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if found := result["target"]:
+        target = result["case"].target
+        yield "Target", f"{target.vary} = {show(found)}, where {target.result} = {target.equals}"
+
+
+def overall_lines(result: Mapping[str, Any]) -> Iterator[Line]:
+    """Yield each labelled quantity of the case as a whole."""
+    case, drop = result["case"], look_up(result, PRESSURE_DROP)
+    if not drop:
+        yield from _lines(result, MEAN_SPEED if look_up(result, MEAN_SPEED) else FLOW_RATE)
+    else:
+        if not (drop.value or any(port.pressure.error != 0 for port in result["ports"].values())):
+            drop = replace(drop, error=0.0)
+        yield from _lines(result, FLOW_RATE)
+        yield Line(PRESSURE_DROP, PRESSURE_DROP.label, show(drop), show(drop, "mbar", _MBAR))
+        if (resistance := look_up(result, RESISTANCE)) and not (case.time or case.is_stirred):
+            in_lab_units = "" if case.is_plane else show(resistance, *LAB_RESISTANCE)
+            yield Line(RESISTANCE, RESISTANCE.label, show(resistance), in_lab_units)
+            yield from _lines(result, RESIDENCE_TIME)
+    for each in QUANTITIES:
+        if not (each in _OPENING or each.has_names) and (
+            drop or len(each.path) > 1 or float(look_up(result, each) or 0)
+        ):
+            yield from _lines(result, each)
+
+
+def _lines(result: Mapping[str, Any], quantity: Quantity) -> Iterator[Line]:
+    """Yield a line for each name that a quantity has, unless its declaration omits it."""
+    for names, found in instances(result, quantity) if quantity.label else ():
+        is_zero = not found or abs(found.value) <= (found.error or 0)
+        if quantity.omit == "never" or (found and not (is_zero and quantity.omit == "zero")):
+            text = as_declared(quantity, found)
+            yield Line(quantity.of(*names), quantity.label.format(*names), text)
+
+
+def _overall(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for quantity, label, text, other in overall_lines(result):
+        parts = [text, f" = {other}" if other else ""]
+        if quantity.remark and (found := look_up(result, quantity.remark[1])):
+            parts.append(quantity.remark[0].format(as_declared(quantity.remark[1], found)))
+        if quantity.key == WALL_UNIT.key:
+            parts.append(f"; see {result['files'].wall_units}")
+        is_net = quantity.key == WALL_SHEAR.key and result["case"].is_stirred
+        yield "Net shear along x" if is_net else label, "".join(parts)
+    if result["developed"] is not None:
+        length = look_up(result, DEVELOPMENT_LENGTH)
+        yield "Developed", f"yes, from x = {show(length)}" if length else "no, not by the outlet"
+
+
+def _ports(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    ports = result["ports"]
+    pressure = lab_unit(max((abs(ports[name].pressure.value) for name in ports), default=0), "Pa")
+    for name in islice(ports, _MOST_ROWS):
+        port, total = ports[name], result["flow_rate"]
+        flow = cleaned(replace(port.flow_rate, value=abs(port.flow_rate.value)), total.value)
+        assert flow
+        rate = show(flow, *lab_unit(max(abs(total.value), flow.error or 0), total.unit))
+        way = "out" if port.flow_rate.value < 0 else "in"
+        width = f"{length_text(port.width.value)} wide; " if port.width else ""
+        share = f" ({as_declared(PORT_SHARE, port.share)})" if len(ports) > 2 and port.share else ""
+        yield f"Port {name}", f"{width}{rate} {way}{share}, at {show(port.pressure, *pressure)}"
+        if "tubing" in port:
+            drop = replace(port.tubing.pressure_drop, value=abs(port.tubing.pressure_drop.value))
+            yield "  its tubing", f"loses {show(drop)}; the drive is at {show(port.drive_pressure)}"
+    if len(ports) > _MOST_ROWS:
+        yield "", f"and {len(ports) - _MOST_ROWS:,} more ports"
+
+
+def _layout(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if not (effect := look_up(result, LAYOUT_EFFECT)):
+        return
+    circuit = result["circuit"]
+    holes = any(port.diameter for port in result["case"].ports.values())
+    yield "As a circuit", f"{show(circuit.flow_rate)} at {show(circuit.pressure_drop)}"
+    yield from ((f"  {line.label}", line.text) for line in _lines(circuit, OUTLET_CV))
+    change = f"{'+' if effect.value > 0 else ''}{show(effect, *PERCENT)}"
+    yield f"Junctions and {'holes' if holes else 'bends'}", f"change the resistance by {change}"
+
+
+def _channels(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    channels, circuit, total = result["channels"], result["circuit"], result["flow_rate"]
+    unit = lab_unit(total.value, total.unit)
+    for name in islice(channels, _MOST_ROWS):
+        channel = channels[name]
+        rate = cleaned(channel.flow_rate, total.value)
+        text = show(rate, *unit)
+        if circuit:
+            estimate = cleaned(circuit.channels[name].flow_rate, total.value)
+            text += f"; as a circuit {show(estimate, *unit)}"
+        if "pressure_drop" in channel and rate and rate.value:
+            text += f", drop {show(channel.pressure_drop)}"
+        if channel.get("regime") and channel.reynolds and rate and rate.value:
+            text += f"; Re {channel.reynolds.value:.4g}, {channel.regime}"
+            text += f", Darcy f {darcy.value:.4g}" if (darcy := channel.darcy_friction) else ""
+            if (needed := channel.entrance_length.value) > channel.length.value / 10:
+                text += f", develops in {lab_text(needed, 'm', 3)}"
+        yield f"Channel {name}", text
+    if len(channels) > _MOST_ROWS:
+        yield "", f"and {len(channels) - _MOST_ROWS:,} more channels"
+
+
+def _chips(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, chip in islice(result["chips"].items(), _MOST_ROWS):
+        yield f"Chip {name}", f"{show(chip.flow_rate)}, drop {show(chip.get('pressure_drop'))}"
+        yield from ((f"  {label}", text) for label, text in _probes(chip))
+
+
+def _walls(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for name in result["forces"]:
+        force, wall = result["forces"][name], result["case"].condition(name)
+        if force.x and (name == "pillars" or wall.wall_velocity):
+            yield f"Force on {name}", f"x {show(force.x)}, y {show(force.y)}"
+    for each in (each for each in QUANTITIES if each.has_names and each.path[0] != "probes"):
+        yield from ((line.label, line.text) for line in islice(_lines(result, each), _MOST_ROWS))
+
+
+def _probes(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    lines = [
+        line for each in QUANTITIES if each.path[0] == "probes" for line in _lines(result, each)
+    ]
+    for name in result.get("probes", ()):
+        speed, pressure = (look_up(result, each.of(name)) for each in (POINT_SPEED, POINT_PRESSURE))
+        if speed:
+            yield f"Probe {name}", f"{show(speed)}, at {show(pressure)}"
+        elif not look_up(result, REVERSED_LENGTH.of(name)):
+            yield f"Probe {name}", "" if look_up(result, REGION_SPEED.of(name)) else "undefined"
+        elif "files" in result:
+            yield f"Probe {name}", f"in {result['files'].profiles[name]}"
+        yield from (
+            (f"  {each.label}", each.text) for each in lines if each.quantity.path[1] == name
+        )
+
+
+def _time(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    time = result["time"]
+    if not time:
+        return
+    yield "In time", f"see {result['files'].series}"
+    if result["womersley"]:
+        yield "  Womersley number", show(result["womersley"])
+    if time.get("settling_time"):
+        yield "  settles to 1 % in", show(time.settling_time)
+    for key in filter(time.maximum.__contains__, (FLOW_RATE.key, PRESSURE_DROP.key)):
+        text = f"from {show(time.minimum[key])} to {show(time.maximum[key])}"
+        if "lag" in time and time.lag[key]:
+            lag = show(time.lag[key], "deg", math.pi / 180)
+            text += f"; amplitude {show(time.amplitude[key])}, lag {lag}"
+        yield f"  {key.replace('_', ' ')}", text
+
+
+def method(result: Mapping[str, Any]) -> str:
+    cost, tolerance = result["cost"], f"{100 * result['case'].solver.tolerance:g} %"
+    is_partial = result["time"] and result["model"] != CIRCUIT
+    terms = (
+        f"{'with' if result['inertia'] else 'without'} {'convection' if is_partial else 'inertia'}"
+    )
+    return (
+        f"{'Within' if result['converged'] else 'NOT within'} the tolerance of {tolerance}. "
+        f"Model {result['model']}, {'with a mixing length' if result['turbulence'] else terms}, "
+        f"{_counted(cost['unknowns'], 'unknown')}, "
+        f"{cost['seconds']:.{1 if cost['seconds'] > 0.1 else 3}f} s."
+    )

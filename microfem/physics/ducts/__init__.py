@@ -1,0 +1,1 @@
+"""The laws that give a duct's pressure drop from its flow."""

@@ -1,0 +1,1 @@
+"""Incompressible flow, which is the problem that all others build on."""

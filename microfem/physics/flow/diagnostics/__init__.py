@@ -1,0 +1,1 @@
+"""Diagnostics for where the flow's model stops holding."""

@@ -1,0 +1,1 @@
+"""The discrete Navier-Stokes equations of one level. This package loads DOLFINx."""

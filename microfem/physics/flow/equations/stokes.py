@@ -1,0 +1,253 @@
+"""One level's linear equations: Stokes flow at a viscosity of one, with its boundary conditions."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import cached_property
+
+from mpi4py import MPI  # noqa: F401  (DOLFINx finds its MPI library only after this.)
+
+import numpy as np
+from petsc4py import PETSc
+
+from microfem.arrays import Floats, Ints
+from microfem.fem.fields import ScalarField, VectorField
+from microfem.fem.levels import Level
+from microfem.geometry.chip import AXIS, JOINT
+from microfem.mesh.distributed import DistributedMesh
+from microfem.parallel import Comm
+from microfem.physics.flow.drives import Drives
+from microfem.physics.flow.equations.network import TileNetwork
+from microfem.physics.flow.equations.slices import Slice
+from microfem.physics.flow.equations.unknowns import JOINTS, PRESSURE, PUMPS, VELOCITY, unknowns_for
+from microfem.physics.flow.fields import Flow
+from microfem.physics.flow.motions import wall_velocity
+from microfem.solvers.blocks import Block, Sparse, build_matrix, on_diagonal
+from microfem.solvers.layout import DofLayout, common_nodes
+from microfem.solvers.products import AnyBlock, BlockMatrix
+
+
+class Stokes:
+    """The Stokes matrix and its loads. Every method is collective."""
+
+    def __init__(
+        self, comm: Comm, level: Level, drives: Drives, network: TileNetwork | None = None
+    ) -> None:
+        """Assemble it. With a `network`, the level is the rest of a chip of tiles."""
+        self.network = network
+        self.comm, self.level, self.drives, self.made = comm, level, drives, ExitStack()
+        self.space = space = level.space
+        self.discretisation = space.discretisation
+        self.slice = Slice(DistributedMesh(comm, space.mesh), space, drives)
+        self.unknowns = unknowns_for(self.slice, level)
+        self.layout = DofLayout(
+            comm,
+            [
+                *self.unknowns.groups,
+                (common_nodes(comm, len(drives.pumps)), 1),
+                *(
+                    [(common_nodes(comm, len(network.tiling.ends)), len(network.moments))]
+                    if network
+                    else []
+                ),
+            ],
+        )
+        self.outflows = {name: self._outflow(name) for name in space.body.openings}
+        self.fixed = np.zeros(self.layout.size, dtype=bool)
+        """The unknowns that the boundary conditions set."""
+        patterns = self._prescribe()
+        self.layout.owned(self.fixed, VELOCITY)[self.unknowns.rows(self.slice.still_nodes)] = True
+        share = slice(comm.rank, None, comm.size)
+        elements = network.elements(JOINTS, share) if network else None
+        self.matrix = BlockMatrix(
+            self.layout, self._blocks(), self._constraints(), self.fixed, elements
+        )
+        self.made.callback(self.matrix.destroy)
+        self._lifts = {
+            name: np.where(self.fixed, each, -self.matrix.unconstrained_times(each))
+            for name, each in patterns.items()
+        }
+
+    def keep(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        self.made.callback(matrix.destroy)
+        return matrix
+
+    def destroy(self) -> None:
+        self.made.close()
+
+    def load(self, seconds: float) -> Floats:
+        signals = self.drives.pressures | self.drives.inflows
+        load = self.port_load({name: signal(seconds) for name, signal in signals.items()})
+        for name, lift in self._lifts.items():
+            load += lift * (signals[name](seconds) if name else 1)
+        return load
+
+    def port_load(self, values: Mapping[str, float]) -> Floats:
+        """Make the load of these drives alone, on the ports that have no profile."""
+        load, drives = np.zeros(self.layout.size), self.drives
+        for name in filter(values.__contains__, drives.held):
+            nodes, flows = self.outflows[name]
+            self.layout.owned(load, VELOCITY)[nodes] -= values[name] * flows
+        inflows = np.array([values.get(name, 0.0) for name in drives.pumps])
+        inflows[self.fed] /= drives.tube_resistances
+        self.layout.put(load, PUMPS, -inflows)
+        load[self.fixed] = 0
+        return load
+
+    @property
+    def fed(self) -> slice:
+        """The pumps that are tubes."""
+        return slice(len(self.drives.pumps) - len(self.drives.fed), None)
+
+    def pump_pressures(self, x: Floats) -> Floats:
+        return self.layout.ghosted(x, PUMPS).flatten()
+
+    def on_tubes(self, diagonal: Floats) -> Floats:
+        """Make a value for each pump, which is zero but for the tubes."""
+        return np.pad(diagonal, (self.fed.start, 0))
+
+    def flows_out(self, x: Floats) -> dict[str, float]:
+        fields = self.layout.owned(x, VELOCITY)
+        mine = [np.vdot(fields[nodes], flows) for nodes, flows in self.outflows.values()]
+        return dict(
+            zip(self.outflows, np.sum(self.comm.allgather(mine), axis=0).tolist(), strict=True)
+        )
+
+    def swept(
+        self, sparse: Sparse, s: Floats | None = None, weight: float = 1, *, is_small: bool = False
+    ) -> AnyBlock:
+        """Sum a slice's bilinear form along the sweep, or take it at the heights `s`."""
+        s, weights = self.discretisation.layers(2) if s is None else (s, np.full(len(s), weight))
+        shapes, fields = self.discretisation.shapes(s), self.discretisation.fields
+        weighted = shapes.transpose(1, 2, 0) * weights
+        if sparse.data.shape[1] < self.discretisation.slots:
+            factors = (weighted @ shapes.swapaxes(0, 1)).reshape(-1, 3, fields, fields).sum(axis=1)
+        else:
+            factors = weighted[:, None] @ shapes.swapaxes(0, 1)
+        factors = factors.reshape(-1, fields, fields)
+        return self.unknowns.block(Block(VELOCITY, VELOCITY, sparse, factors, is_small))
+
+    @cached_property
+    def mass(self) -> PETSc.Mat:
+        return self.keep(build_matrix(self.layout, [self.swept(self.slice.mass()).plain]))
+
+    def unknowns_of(self, flow: Flow) -> Floats:
+        """Make the vector nearest to a flow in this level's space."""
+        x = np.zeros(self.layout.size)
+        for group, field in ((VELOCITY, flow.velocity), (PRESSURE, flow.pressure)):
+            self.layout.owned(x, group)[:] = self.unknowns.scatter(field, group)
+        self.layout.put(x, PUMPS, [flow.held_pressures[name] for name in self.drives.pumps])
+        return x
+
+    def velocity(self, x: Floats) -> VectorField:
+        nodal = self.layout.ghosted(x, VELOCITY)
+        return VectorField(self.space, self.unknowns.part(nodal, VELOCITY).shared(None))
+
+    def flow(self, x: Floats, seconds: float, *, inertia: bool, is_shared: bool = False) -> Flow:
+        """Make the flow. If it `is_shared`, each rank holds only the values on its own cells."""
+        drives, plane, degree = self.drives, self.slice, self.space.mesh.degree
+        u, p = (self.unknowns.part(self.layout.ghosted(x, k), k) for k in (VELOCITY, PRESSURE))
+        share = plane.domain.share if is_shared else None
+        velocity = VectorField(self.space, u.shared(share))
+        pressure = ScalarField(self.space, p.raised(degree, self.space.mesh.dim).shared(share))
+        if self.is_closed:
+            pressure.coefficients.nodal[..., 0] -= pressure.mean(self.space.inside())
+        held = {name: signal(seconds) for name, signal in drives.held.items()}
+        held |= dict(zip(drives.pumps, self.pump_pressures(x).tolist(), strict=True))
+        return Flow(
+            drives, inertia, drives.thinning(self.level.resolution), velocity, pressure, held
+        )
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether no port sets the level of the pressure field."""
+        return (
+            self.discretisation.pressures > 0
+            and JOINT not in self.space.mesh.names
+            and not self.drives.pressures.keys() - self.discretisation.caps.keys()
+        )
+
+    def _outflow(self, port: str) -> tuple[Ints, Floats]:
+        return self.by_field(
+            self.slice.outflow(port)
+            / (self.discretisation.extent if port in self.discretisation.caps else 1)
+        )
+
+    def by_field(self, flows: Floats) -> tuple[Ints, Floats]:
+        """Give the velocity's rows that carry a slice's `flows`, and the flow per unit of each."""
+        s, weights = self.discretisation.layers(2)
+        nodes = np.flatnonzero(flows.any(axis=1))
+        found = flows[nodes] @ np.tensordot(weights, self.discretisation.shapes(s), 1)
+        return self.unknowns.rows(nodes), self.unknowns.picked(nodes, found)
+
+    def _blocks(self) -> list[AnyBlock]:
+        inside, *faces = self.slice.stiffness()
+        blocks = [self.swept(inside), *(self.swept(face, is_small=True) for face in faces)]
+        if slip := self.discretisation.cap_slip_length:
+            blocks.append(self.swept(self.slice.mass(), np.array([-1.0, 1]), 1 / slip))
+        tubes = self.on_tubes(-1 / self.drives.tube_resistances)
+        return [*blocks, *on_diagonal(self.layout, PUMPS, tubes)]
+
+    def _constraints(self) -> list[AnyBlock]:
+        discretisation, blocks = self.discretisation, []
+        if discretisation.pressures:
+            (s, weights), (slots, sparse) = discretisation.layers(2), self.slice.continuity()
+            shapes = discretisation.scalar_shapes(s)[:, 0], discretisation.shapes(s)[:, slots]
+            factors = np.einsum("q,qm,qbg->bmg", weights, *shapes)
+            blocks.append(self.unknowns.block(Block(PRESSURE, VELOCITY, sparse, factors)))
+        if self.drives.pumps:
+            nodes, flows = zip(*map(self.outflows.__getitem__, self.drives.pumps), strict=True)
+            rows = Sparse(np.cumsum([0, *map(len, nodes)]), *map(np.concatenate, (nodes, flows)))
+            each = np.eye(self.layout.fields[VELOCITY])[:, None]
+            blocks.append(Block(PUMPS, VELOCITY, rows, each, is_small=True))
+        return [*blocks, *(self.network.outflows(JOINTS, self.slice) if self.network else [])]
+
+    def _prescribe(self) -> dict[str, Floats]:
+        """Fix the driven unknowns. Give their values for each unit profile, and for walls as ""."""
+        case, body, layout = self.drives.case, self.space.body, self.layout
+        fixed = layout.owned(self.fixed, VELOCITY)
+        patterns: dict[str, Floats] = {}
+        moving = [name for name in body.walls if case.condition(name).moves]
+        profiles = [name for name, port in case.ports.items() if port.has_profile]
+        for name in (*moving, *profiles):
+            nodes = np.setdiff1d(self.slice.nodes_on(name), self.slice.still_nodes)
+            rows = self.unknowns.rows(nodes)
+            values, is_new = (
+                self.unknowns.picked(nodes, self._prescribed(name, nodes)),
+                ~fixed[rows, 0],
+            )
+            pattern = patterns.setdefault(name if name in profiles else "", np.zeros(layout.size))
+            layout.owned(pattern, VELOCITY)[rows[is_new]] = values[is_new]
+            fixed[rows] = True
+        for name in profiles:
+            patterns[name] /= -self.flows_out(patterns[name])[name]
+            if moving:
+                patterns[""] += self.flows_out(patterns[""])[name] * patterns[name]
+        if AXIS in self.space.mesh.names:
+            fixed[np.setdiff1d(self.slice.nodes_on(AXIS), self.slice.still_nodes), 1:] = True
+        if self.is_closed and self.layout.maps[PRESSURE].local_range[0] == 0:
+            layout.owned(self.fixed, PRESSURE)[:1, 0] = True
+        return patterns
+
+    def _prescribed(self, name: str, nodes: Ints) -> Floats:
+        """Give the fields nearest to a wall's velocity, or to a port's profile of any size."""
+        discretisation, (s, weights) = self.discretisation, self.discretisation.layers(2)
+        x = self.slice.domain.scatter(self.slice.velocity_space, self.space.mesh.geometry)[nodes]
+        points, port = self.space.metres(x[:, None], s), self.space.body.openings.get(name)
+        if port is None:
+            velocity = wall_velocity(self.drives.case, name, points) / self.drives.scales.speed
+        else:
+            assert port.bubble
+            assert port.inward is not None
+            flat = self.drives.case.boundaries[name].profile == "uniform"
+            velocity = (np.ones(points.shape[:2]) if flat else port.bubble(points))[
+                ..., None
+            ] * port.inward
+        shapes = discretisation.shapes(s)[:, :3]
+        return np.asarray(
+            np.einsum(
+                "q,nqc,qcf->nf",
+                weights / weights.sum(),
+                velocity[..., : discretisation.slots],
+                shapes,
+            )
+        )

@@ -1,0 +1,1 @@
+"""The results of a flow. The catalogue finds every module here."""

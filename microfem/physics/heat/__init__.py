@@ -1,0 +1,1 @@
+"""Viscous heating of a developed flow."""

@@ -1,0 +1,50 @@
+"""Estimates as text, rounded to what their errors support."""
+
+import math
+from dataclasses import replace
+
+from microfem.case.fluid import FREEZING
+from microfem.quantities.declaration import CELSIUS, PERCENT, Quantity
+from microfem.quantities.estimates import Estimate
+from microfem.units.display import lab_unit
+
+
+def rounded(value: float, error: float | None) -> str:
+    """Round to the place of the error's first digit, or second where the first is 1 or 2."""
+    if error is None:
+        return f"{float(f'{value:.2g}'):g} ± ?"
+    if error <= 1e-7 * abs(value) or error == 0:
+        return f"{value:.6g}"
+    place = math.floor(math.log10(error / 3))
+    units, margin = round(value / 10.0**place), math.ceil(error / 10.0**place - 1e-9)
+    power = place + len(str(max(abs(units), margin))) - 1
+    shift = power if power > 5 or power < -4 else 0
+    decimals = shift - place
+    text = " ± ".join(f"{n / 10**decimals:.{max(decimals, 0)}f}" for n in (units, margin))
+    return f"({text})e{shift}" if shift else text
+
+
+def show(estimate: Estimate | None, unit: str | None = None, size: float = 1) -> str:
+    """Show it in `unit`, whose SI `size` is given, or else in the lab unit that suits it."""
+    if estimate is None:
+        return "undefined"
+    if unit is None:
+        unit, size = lab_unit(max(abs(estimate.value), estimate.error or 0), estimate.unit)
+    error = None if estimate.error is None else estimate.error / size
+    return f"{rounded(estimate.value / size, error)} {unit}".rstrip()
+
+
+def cleaned(estimate: Estimate | None, scale: float) -> Estimate | None:
+    """Make round-off about zero an exact zero."""
+    if estimate and abs(estimate.value) <= (estimate.error or 0) <= 1e-7 * abs(scale):
+        return Estimate(0.0, 0.0, estimate.unit)
+    return estimate
+
+
+def as_declared(quantity: Quantity, found: Estimate | None) -> str:
+    """Show a quantity's estimate in the unit that its declaration asks for."""
+    if found and quantity.shown_in == CELSIUS:
+        found = replace(found, value=found.value - FREEZING)
+    if quantity.shown_in == PERCENT:
+        found = cleaned(found, 1)
+    return show(found, *quantity.shown_in) if quantity.shown_in else show(found)

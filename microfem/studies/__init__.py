@@ -1,0 +1,1 @@
+"""One case or many, from their files to their results."""

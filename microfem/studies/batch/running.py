@@ -1,0 +1,161 @@
+"""From a study's file to its table."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from microfem.case.files.key_units import KeyUnit
+from microfem.case.files.loading import CaseFile, Settings
+from microfem.case.files.writing import as_toml
+from microfem.case.schema.values import locate
+from microfem.case.studies.sweeps import LABEL, read_sweep, without_label
+from microfem.errors import InputError, OutputError
+from microfem.output.files.folder import check_writable, default_folder, sole_use
+from microfem.output.study import StudyResult
+from microfem.output.study_table import INVALID, Outcome, Row
+from microfem.parallel import Comm, on_root, world
+from microfem.studies.batch.points import StudyPoint, plan
+from microfem.studies.batch.pool import WorkerPool
+from microfem.studies.batch.store import Store
+
+_MOST_LINES = 300
+"""The most lines of the study's file that its results keep."""
+
+
+def run_study(
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    overrides: Settings | None = None,
+    *,
+    jobs: int = 1,
+    ranks_per_case: int = 1,
+    fields: bool = False,
+    retry: bool = False,
+    report: bool = True,
+    comm: Comm | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> StudyResult:
+    """Solve a file with a `[sweep]` or a `[scatter]`, as `microfem run` does. Collective.
+
+    Points that are saved in `out` already are not solved again, unless they failed and `retry`
+    is set. With `fields`, each point saves its files for ParaView.
+    """
+    comm = world() if comm is None else comm
+    pool = WorkerPool(comm, jobs, ranks_per_case)
+    source = on_root(comm, lambda: CaseFile.read(path, overrides))
+    if len(source.studies) != 1:
+        raise InputError(
+            f"{path}: has both a [sweep] and a [scatter]. Give each a file of its own."
+            if source.studies
+            else f"{path}: has no [sweep] or [scatter], so it is one case. Give it to solve."
+        )
+    store = Store(default_folder(Path(path)) if out is None else Path(out), fields)
+    with ExitStack() as stack:
+        run = _Run(pool, source, store, retry, progress or (lambda _: None), stack)
+        result = run.sweep() if "sweep" in source.studies else run.scatter()
+        on_root(comm, lambda: result.save(report=report, title=Path(path).stem))
+    return result
+
+
+def _check_any_valid(faults: list[str | None]) -> None:
+    if all(faults):
+        raise InputError(f"{faults[0]}\nNo point of the study is valid.")
+
+
+@dataclass
+class _Run:
+    """One run of a study. Every method is collective."""
+
+    pool: WorkerPool
+    source: CaseFile
+    store: Store
+    retry: bool
+    report: Callable[[str], None]
+    stack: ExitStack
+    started: float = field(default_factory=time.monotonic)
+    fresh: set[str] = field(default_factory=set)
+    has_begun: bool = False
+
+    def sweep(self) -> StudyResult:
+        sweep = on_root(self.pool.comm, lambda: read_sweep(self.source))
+        table, given = self.store.folder / "results.csv", self.source.studies["sweep"].get("points")
+        if (
+            isinstance(given, str)
+            and locate(given, self.source.rules()).resolve() == table.resolve()
+        ):
+            raise InputError(f"--out: the results would replace {table}. Choose another folder.")
+        return self._result("sweep", self.rows(sweep.points, sweep.key_units), sweep.key_units)
+
+    def scatter(self) -> StudyResult:
+        # SciPy's statistics are slow to load.
+        from microfem.case.studies.scatter import read_scatter
+        from microfem.studies.batch.spreads import explore
+
+        scatter = on_root(self.pool.comm, lambda: read_scatter(self.source))
+        key_units = {key: spread.key_unit for key, spread in scatter.inputs.items()}
+        rows, spreads = explore(scatter, lambda settings: self.rows(settings, key_units))
+        return self._result("scatter", rows, key_units, spreads)
+
+    def rows(self, settings: Iterable[Settings], key_units: dict[str, KeyUnit]) -> list[Row]:
+        comm = self.pool.comm
+        points = on_root(comm, lambda: plan(self.source, settings))
+        is_first, self.has_begun = not self.has_begun, True
+        if is_first:
+            _check_any_valid([point.fault for point in points])
+            on_root(comm, self._lock)
+        self.fresh |= self.pool.solve(
+            self.source, self.store, points, self.report, retry=self.retry
+        )
+        rows = on_root(comm, lambda: [self._row(point, key_units) for point in points])
+        if is_first:
+            _check_any_valid([row.outcome.status.partition(INVALID)[2] for row in rows])
+        return rows
+
+    def _lock(self) -> None:
+        check_writable(self.store.folder)
+        self.stack.enter_context(sole_use(self.store.folder))
+
+    def _row(self, point: StudyPoint, key_units: dict[str, KeyUnit]) -> Row:
+        inputs = self._inputs(point, key_units)
+        outcome = (
+            Outcome(f"{INVALID}{point.fault}") if point.fault else self.store.outcome(point.key)
+        )
+        if not outcome:
+            raise OutputError(
+                f"The point {point.key} has gone from {self.store.folder}. Run the study again."
+            )
+        return Row(inputs, outcome, is_reused=bool(point.key) and point.key not in self.fresh)
+
+    def _inputs(self, point: StudyPoint, key_units: dict[str, KeyUnit]) -> dict[str, Any]:
+        """Give what it was solved with, in SI units if that is a number."""
+        settings = without_label(point.settings)
+        inputs, rules = dict.fromkeys(key_units) | settings, self.source.rules()
+        with suppress(InputError):
+            tables = self.source.tables_at(settings)
+            rules = self.source.rules(tables)
+            for key in [key for key in key_units if key not in settings and key != LABEL]:
+                inputs[key] = self.source.value(tables, key)
+        for key, given in inputs.items():
+            number = (
+                None if given is None else KeyUnit(key_units[key].dimension, rules).number(given)
+            )
+            inputs[key] = given if number is None else number
+        return inputs | ({LABEL: str(point.settings.get(LABEL, ""))} if LABEL in key_units else {})
+
+    def _result(
+        self, kind: str, rows: list[Row], key_units: dict[str, KeyUnit], spreads: Any = None
+    ) -> StudyResult:
+        comm = self.pool.comm
+        seconds = on_root(comm, lambda: time.monotonic() - self.started)
+        cost = {"seconds": seconds, "ranks": comm.size, "jobs": self.pool.jobs}
+        units = {
+            key: key_unit.unit if key_unit.dimension else None
+            for key, key_unit in key_units.items()
+        }
+        lines = as_toml(self.source.tables | self.source.studies).splitlines()
+        text = "\n".join([*lines[:_MOST_LINES], "..."] if len(lines) > _MOST_LINES else lines)
+        return StudyResult(kind, self.store.folder, rows, units, cost, spreads, text)

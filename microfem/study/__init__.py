@@ -1,1 +1,0 @@
-"""One case, refined to its tolerance."""

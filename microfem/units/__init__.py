@@ -1,0 +1,1 @@
+"""Parsing, spelling and showing values with their units."""

@@ -1,0 +1,53 @@
+"""Choosing the lab unit in which to show an SI value."""
+
+_UNIT_SIZES: dict[str, dict[str, float]] = {
+    "m": {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1},
+    "m^3": {"fL": 1e-18, "pL": 1e-15, "nL": 1e-12, "uL": 1e-9, "mL": 1e-6, "L": 1e-3},
+    "m^3/s": {
+        "pL/min": 1e-15 / 60,
+        "nL/min": 1e-12 / 60,
+        "uL/min": 1e-9 / 60,
+        "mL/min": 1e-6 / 60,
+        "L/min": 1e-3 / 60,
+    },
+    "m^2/s": {"mm^2/s": 1e-6, "m^2/s": 1},
+    "N": {"fN": 1e-15, "pN": 1e-12, "nN": 1e-9, "uN": 1e-6, "mN": 1e-3, "N": 1, "kN": 1e3},
+    "m/s": {"nm/s": 1e-9, "um/s": 1e-6, "mm/s": 1e-3, "m/s": 1},
+    "Pa": {"uPa": 1e-6, "mPa": 1e-3, "Pa": 1, "kPa": 1e3, "MPa": 1e6},
+    "Pa s": {"mPa s": 1e-3, "Pa s": 1},
+    "K": {"uK": 1e-6, "mK": 1e-3, "K": 1},
+    "s": {"us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600},
+}
+
+LAB_RESISTANCE = "mbar/(uL/min)", 100 / _UNIT_SIZES["m^3/s"]["uL/min"]
+
+
+def lab_unit(value: float, si_unit: str) -> tuple[str, float]:
+    """Return the largest lab unit that `value` reaches, and that unit's size in SI."""
+    if si_unit == "1":
+        return "", 1
+    sizes = _UNIT_SIZES.get(si_unit, {si_unit: 1})
+    if value == 0 and si_unit in sizes:
+        return si_unit, 1
+    reached = [name for name, size in sizes.items() if size <= abs(value) * (1 + 1e-9)]
+    name = reached[-1] if reached else next(iter(sizes))
+    return name, sizes[name]
+
+
+def lab_text(value: float, si_unit: str, digits: int = 5) -> str:
+    name, size = lab_unit(value * (1 + 0.5 * 10.0**-digits), si_unit)
+    rounded = float(f"{value / size:.{digits}g}")
+    return f"{rounded:.{max(digits, 5)}g} {name}".rstrip()
+
+
+def length_text(metres: float) -> str:
+    return lab_text(metres, "m")
+
+
+def point_text(point: complex) -> str:
+    """Write a point of a plan, given in metres, in a lab unit."""
+    if not point:
+        return "(0, 0)"
+    name, size = lab_unit(abs(point), "m")
+    x, y = (round(part / size, 9) + 0.0 for part in (point.real, point.imag))
+    return f"({x:.6g}, {y:.6g}) {name}"
