@@ -1,5 +1,6 @@
 import fcntl
 import os
+import signal
 
 import hypothesis
 import pytest
@@ -9,6 +10,10 @@ from tests.commands import LOCKS, take_turn
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 world()
+# Under nohup, or as a shell's background job, commands would inherit a deafness to these.
+for number in (signal.SIGHUP, signal.SIGINT):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from microfem.case.boundary import FLOOR, LID
+from microfem.case.boundary import FLOOR, LID, WALL
 from microfem.case.case import CIRCUIT, MODELS, Case
 from microfem.catalogue import SCALARS
 from microfem.errors import InputError
@@ -54,7 +54,7 @@ def obstacles(case: Case, model: str) -> Iterator[str]:
 def settled_model(case: Case, model: str, body: Body) -> str:
     """Confirm the choice, since only reading a file shows whether it is a plan, and has steps."""
     found = ["anything but a plan"] if body.drawing == "solid" else []
-    found += _stepped_obstacles(case) if body.chip.regions else []
+    found += (_stepped_obstacles if body.chip.regions else _level_obstacles)(case)
     if model != "layered" or not found:
         return model
     if case.solver.model == "layered":
@@ -173,8 +173,8 @@ def _field_obstacles(case: Case, model: str) -> Iterator[str]:
 
 
 def _stepped_obstacles(case: Case) -> Iterator[str]:
-    if any(wall.slips for wall in case.walls.values()):
-        yield "slip or symmetry in a plan of several depths"
+    if case.condition(WALL).moves:
+        yield "a step whose face moves"
     if case.fluid.properties.thinning:
         yield "a shear-thinning fluid in a plan of several depths"
     for each in (each for each in SCALARS if each.applies(case) and not each.is_developed):
@@ -182,13 +182,20 @@ def _stepped_obstacles(case: Case) -> Iterator[str]:
 
 
 def _layered_obstacles(case: Case) -> Iterator[str]:
-    floor, lid = case.condition(FLOOR), case.condition(LID)
+    """Name those that are sure before any file is read, which may or may not have steps."""
     network = case.network
     depths = {link.depth or network.depth for link in network.channels} if network else {0}
     if not case.geometry.has_plan:
         yield "anything but a plan"
     if case.geometry.depth_regions or len(depths) > 1:
         yield from _stepped_obstacles(case)
+    elif not case.geometry.paths:
+        yield from _level_obstacles(case)
+
+
+def _level_obstacles(case: Case) -> Iterator[str]:
+    """Name what the modes of one depth lack, which are symmetric between floor and lid."""
+    floor, lid = case.condition(FLOOR), case.condition(LID)
     if case.is_stirred:
         yield "a moving wall"
     if floor.symmetry or lid.symmetry or (floor.slip_length or 0) != (lid.slip_length or 0):

@@ -15,10 +15,10 @@ def validate(case: Case, model: str, space: Space | None) -> None:
                 "solver.linear: only the volume and layered models have an iterative solver, and "
                 f"this case takes {model}. Remove the key."
             )
-        if model == "layered" and needs_whole_stress(case):
+        if model == "layered" and needs_whole_stress(case) and not (space and space.zones):
             raise InputError(
-                "solver.linear: the layered model has no iterative solver for slip, symmetry or a "
-                "varying viscosity. Remove the key."
+                "solver.linear: in a plan of one depth, the layered model has no iterative solver "
+                "for slip, symmetry or a varying viscosity. Remove the key."
             )
     for problem in PROBLEMS:
         if problem.applies(case):

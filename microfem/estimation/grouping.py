@@ -6,7 +6,7 @@ import numpy as np
 
 from microfem.arrays import Floats, Ints, as_xy
 from microfem.geometry.chip import Box
-from microfem.geometry.tiling import TileKind
+from microfem.geometry.tiles.tiling import TileKind
 
 _MOST_GROUPS = 256
 

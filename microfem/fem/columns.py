@@ -2,7 +2,8 @@
 
 Each cell has a column: polynomials from its floor to its lid, and near a step also splines whose
 knots close in on the step's edge. A node takes what all the cells round it have in common, so a
-velocity is continuous, and is zero on the face of a step.
+velocity is continuous, and is zero on the face of a step. If a wall slips or moves, a velocity's
+functions are not `held` so, and a node takes them as it does a pressure's.
 """
 
 from collections.abc import Iterable, Sequence
@@ -33,25 +34,40 @@ class Recipe:
         return self.knots[0], self.knots[-1]
 
 
-def velocity_splines(recipes: Sequence[Recipe]) -> Splines:
-    """List what vanishes on every floor, lid and face of these columns, and is in each."""
+def velocity_splines(recipes: Sequence[Recipe], *, held: bool) -> Splines:
+    """List what is in each of these columns, and if it is `held` vanishes on all their walls."""
+    if not held:
+        return _with_plain(recipes, _stacked_knots(recipes), 0)
     shared = tuple(z for z in recipes[0].knots if all(z in each.knots for each in recipes))
     return _with_plain(recipes, [shared] if len(shared) > 1 else [], 0)
 
 
 def pressure_splines(recipes: Sequence[Recipe]) -> Splines:
     """List what is in each of these columns, over all the heights that any of them wets."""
+    return _with_plain(recipes, _stacked_knots(recipes), 1)
+
+
+def _stacked_knots(recipes: Sequence[Recipe]) -> list[tuple[float, ...]]:
+    """Give the knots of each stretch of heights that the columns wet without a break."""
     stacks: list[list[Recipe]] = []
     for each in sorted(recipes):
         if not stacks or each.span[0] >= max(other.span[1] for other in stacks[-1]):
             stacks.append([])
         stacks[-1].append(each)
-    return _with_plain(recipes, map(_allowed_knots, stacks), 1)
+    return [_allowed_knots(each) for each in stacks]
 
 
 def holds(spline: Spline, other: Spline) -> bool:
     """Tell whether each function of the other that vanishes at its ends is in the first."""
     return {*other[0]} <= {*spline[0]} and other[1] <= spline[1]
+
+
+def holds_part(spline: Spline, other: Spline) -> bool:
+    """Tell whether the first lies within the other's ends, and has all its functions there."""
+    (knots, degree), (others, other_degree) = spline, other
+    is_within = others[0] <= knots[0] and knots[-1] <= others[-1]
+    inner = {z for z in others if knots[0] <= z <= knots[-1]}
+    return is_within and inner <= {*knots} and other_degree <= degree
 
 
 def _allowed_knots(stack: Sequence[Recipe]) -> tuple[float, ...]:
@@ -74,9 +90,9 @@ def _with_plain(
 
 
 @lru_cache(512)
-def velocity_basis(splines: Splines, height: float) -> Profiles:
+def velocity_basis(splines: Splines, height: float, *, held: bool) -> Profiles:
     """Make a basis whose functions have a mean square of one over the chip's whole `height`."""
-    return Profiles.spanning(splines, held=True, norm=height)
+    return Profiles.spanning(splines, held=held, norm=height)
 
 
 @lru_cache(512)

@@ -43,8 +43,8 @@ class Field(ABC):
         if not self.space.zones:
             return self
         space = self.space.parts[zone][0]
-        nodal = self.coefficients.nodal[..., : self.width(space.discretisation)]
-        return replace(self, space=space, coefficients=replace(self.coefficients, nodal=nodal))
+        own = self.coefficients.cut(self.width(space.discretisation))
+        return replace(self, space=space, coefficients=own)
 
     def combined(self, matrix_of: Callable[[Discretisation], Floats]) -> Piecewise:
         """Make a field on the mesh whose components are a matrix times its coefficients."""
@@ -171,9 +171,15 @@ def _rezoned(field: Field, coefficients: Piecewise, old: Zones, new: Zones) -> P
 
 def _mapped(coefficients: Piecewise, keys: Ints, matrices: Mapping[int, Floats]) -> Piecewise:
     """Multiply each cell's coefficients by the matrix of its key. Both may be padded with zeros."""
-    nodal, share = coefficients.nodal, coefficients.share
-    found = np.zeros((*nodal.shape[:2], max(map(len, matrices.values()))))
-    for key, matrix in matrices.items():
-        own = np.flatnonzero((keys[share.cells] if share else keys) == key)
-        found[own, :, : len(matrix)] = np.tensordot(nodal[own, :, : len(matrix.T)], matrix, (2, 1))
-    return replace(coefficients, nodal=found)
+
+    def mapped(nodal: Floats, cells: Ints) -> Floats:
+        found = np.zeros((*nodal.shape[:-1], max(map(len, matrices.values()))))
+        for key, matrix in matrices.items():
+            own = np.flatnonzero(keys[cells] == key)
+            given = nodal[own, ..., : len(matrix.T)]
+            found[own, ..., : len(matrix)] = np.tensordot(given, matrix, (-1, 1))
+        return found
+
+    nodal, share, copies = coefficients.nodal, coefficients.share, coefficients.copies
+    nodal = mapped(nodal, share.cells if share else np.arange(len(nodal)))
+    return replace(coefficients, nodal=nodal, copies=copies and copies.mapped_by_cell(mapped))

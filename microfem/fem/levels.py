@@ -8,11 +8,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from microfem.case.boundary import FLOOR
+from microfem.arrays import Floats, Ints
+from microfem.case.boundary import FLOOR, LID, WALL
 from microfem.fem.columns import DepthColumn
 from microfem.fem.discretisation import Axisymmetric, CrossSection, Discretisation, Layered, Plane
 from microfem.fem.modes import DepthModes
@@ -23,7 +24,7 @@ from microfem.fem.tiles import Templates, Tiles, moment_orders
 from microfem.fem.zones import GRADING, NodeKinds, Zones
 from microfem.geometry.body import Body
 from microfem.geometry.importers.volumes.solid import SolidBody
-from microfem.geometry.tiling import Tiling
+from microfem.geometry.tiles.tiling import Tiling
 from microfem.mesh.base import BaseMesh, base_mesh
 from microfem.mesh.curved import CurvedMesh
 from microfem.mesh.filled import Filled
@@ -34,6 +35,9 @@ from microfem.parallel import Comm, on_root
 
 LEVELS = 7
 _FEW_CELLS = 2000
+_SLIPPERY = 0.03
+"""The slip length, over a step's opening, from which its edge needs twice as many layers. Within a
+slip length of the edge the stress goes as the distance to the power -2/3, and not -0.46."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,19 @@ class Level:
     kinds: tuple[NodeKinds, NodeKinds] | None = None
     """Those of the velocity's nodes and of the pressure's, in a plan of several depths."""
 
+    @classmethod
+    def on(cls, resolution: Resolution, space: Space) -> Self:
+        """Make a level of a space, whose zones, if any, settle the functions at each node."""
+        if not space.zones:
+            return cls(resolution, space)
+        kinds = space.zones.node_kinds(space.mesh)
+        every = DepthColumn.of(*(Profiles.joined(each.bases) for each in kinds))
+        return cls(resolution, replace(space, discretisation=every), kinds=kinds)
+
     @property
     def unknowns(self) -> int:
         if self.kinds:
-            return 3 * self.kinds[0].size + self.kinds[1].size
+            return 3 * self.kinds[0].size + self.kinds[1].size + self.multipliers
         mesh, discretisation = self.space.mesh, self.space.discretisation
         velocity = mesh.node_count(mesh.degree) * discretisation.fields
         return (
@@ -61,23 +74,37 @@ class Level:
         )
 
     @property
-    def multipliers(self) -> int:
-        """The unknowns on the joints between tiles."""
-        moments = len(moment_orders(self.space.mesh.degree, self.space.discretisation.scalar_modes))
-        return len(self.templates.tiling.ends) * moments if self.templates else 0
+    def moments(self) -> Ints:
+        """The orders of the moments on each joint between tiles."""
+        assert self.templates
+        return moment_orders(
+            self.resolution.degree,
+            self.resolution.depth_modes,
+            is_mirrored=self.space.discretisation.is_mirrored,
+            are_few=self.templates.tiling.has_steps,
+        )
 
     @property
+    def multipliers(self) -> int:
+        """The unknowns on those joints."""
+        return len(self.templates.tiling.ends) * len(self.moments) if self.templates else 0
+
+    @cached_property
     def of_templates(self) -> "tuple[Level, int] | None":
         """The templates alone as a level, and the number of loads that it is solved for."""
         if not (templates := self.templates):
             return None
         joints = max(kind.sides.shape[1] for kind in templates.tiling.kinds)
-        space = Space(
-            replace(self.space.body, openings={}), templates.kinds, self.space.discretisation
-        )
-        return Level(self.resolution, space), joints * self.multipliers // len(
-            templates.tiling.ends
-        )
+        space = replace(self.space, body=replace(self.space.body, openings={}))
+        alone = Level.on(self.resolution, space.on_cells(np.concatenate(templates.pieces[1:])))
+        return alone, joints * len(self.moments) - 1
+
+    @property
+    def rest(self) -> "Level":
+        """What does not repeat, as a level."""
+        assert self.templates
+        found = Level.on(self.resolution, self.space.on_cells(self.templates.pieces[0]))
+        return replace(found, templates=self.templates)
 
     @property
     def fluid(self) -> Space:
@@ -87,7 +114,7 @@ class Level:
         tiles = Tiles(
             self.templates, [np.zeros(count, dtype=int) for count in self.templates.counts]
         )
-        return replace(self.space, mesh=tiles.mesh, tiles=tiles)
+        return self.space.tiled(tiles)
 
     @property
     def sparsity(self) -> tuple[int, int, int]:
@@ -117,7 +144,7 @@ class Levels:
         tiling: Tiling | None = None,
     ) -> None:
         self._model, self._body = model, body
-        drawn = replace(body, chip=replace(body.chip, plan=tiling.plan)) if tiling else body
+        drawn = replace(body, chip=tiling.drawn(body.chip)) if tiling else body
         self.base = base = on_root(comm, lambda: _base(model, drawn, max_unknowns, spacing))
         self.at: Callable[[Resolution], Level] = lru_cache(16 if keep else 2)(
             lambda each: on_root(comm, lambda: _level(model, body, base, each, tiling))
@@ -193,7 +220,8 @@ def _level(
 ) -> Level:
     contacts = None
     if model == "layered" and base.is_stepped:
-        return _stepped_level(body, base, resolution)
+        level = _stepped_level(body, base, resolution)
+        return replace(level, templates=Templates(tiling, level.space.mesh) if tiling else None)
     if model == "volume":
         cut = base.whole
         for _ in range(resolution.halvings):
@@ -215,7 +243,8 @@ def _level(
 def _stepped_level(body: Body, base: BaseMesh, resolution: Resolution) -> Level:
     count = len(base.tags)
     walls, seams = np.split(np.broadcast_to(resolution.thinnings.each, base.facet_count), [count])
-    steps = resolution.step_layer * base.openings * GRADING**-seams
+    powers = np.where(_edge_slips(body, base) > _SLIPPERY * base.openings, 2, 1)
+    steps = (resolution.step_layer * GRADING**-seams) ** powers * base.openings
     grading = Grading(
         resolution.halvings + resolution.more_halvings.each,
         resolution.corner_cuts,
@@ -226,9 +255,16 @@ def _stepped_level(body: Body, base: BaseMesh, resolution: Resolution) -> Level:
     cut, contacts = graded(base, grading)
     mesh = CurvedMesh.of(base, cut, resolution.degree)
     zones = Zones.of(base, mesh, steps, resolution.depth_modes)
-    kinds = zones.node_kinds(mesh)
-    every = DepthColumn.of(*(Profiles.joined(each.bases) for each in kinds))
-    return Level(resolution, Space(body, mesh, every, zones=zones), contacts, kinds=kinds)
+    space = Space(body, mesh, zones.columns[0], zones=zones)
+    return replace(Level.on(resolution, space), contacts=contacts)
+
+
+def _edge_slips(body: Body, base: BaseMesh) -> Floats:
+    """Give the longest scaled slip length of the walls that meet at each seam's edges."""
+    walls = map(body.chip.device.condition, (FLOOR, LID, WALL))
+    *caps, face = (math.inf if k.symmetry else (k.slip_length or 0) / body.length for k in walls)
+    steps = np.not_equal(*base.beside_seams.swapaxes(0, 1))
+    return np.asarray(np.where(steps, caps, 0).max(axis=1, initial=face))
 
 
 def _discretisation(model: str, body: Body, resolution: Resolution) -> Discretisation:

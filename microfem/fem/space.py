@@ -84,8 +84,9 @@ class Space:
     def by_zone(self, sites: Sites, evaluate: Callable[[int, Sites], Floats]) -> Floats:
         """Evaluate something on the sites in each zone in turn, with a row for each cell."""
         assert self.zones
-        cells, found = np.arange(len(self.mesh.cells))[sites.cells], None
-        zones = self.zones.of_cells[cells]
+        cells, found = sites.cells, None
+        cells = np.arange(len(self.mesh.cells))[cells] if isinstance(cells, slice) else cells
+        zones = self._zones_of(cells)
         for zone in np.flatnonzero(np.bincount(zones)).tolist() or [0]:
             rows = np.flatnonzero(zones == zone)
             own = evaluate(zone, sites.of_rows(rows, cells[rows]))
@@ -98,8 +99,16 @@ class Space:
 
     def on_cells(self, cells: Ints) -> "Space":
         """Make the space of these cells alone."""
-        zones = self.zones and replace(self.zones, of_cells=self.zones.of_cells[cells])
-        return replace(self, mesh=self.mesh.copied(cells), zones=zones)
+        return self.on_copies(self.mesh.copied(cells), cells)
+
+    def on_copies(self, mesh: CurvedMesh, sources: Ints) -> "Space":
+        """Make the space of a mesh whose cells are copies of these."""
+        zones = self.zones and replace(self.zones, of_cells=self._zones_of(sources))
+        return replace(self, mesh=mesh, zones=zones, tiles=None)
+
+    def tiled(self, tiles: Tiles) -> "Space":
+        """Make the space of a whole chip, from this one of its rest and its templates."""
+        return replace(self.on_copies(tiles.mesh, tiles.sources), tiles=tiles)
 
     @cached_property
     def depths(self) -> Floats:
@@ -195,7 +204,7 @@ class Space:
             x = x * [1, 0]
         found, cells, local = self.tiles.locate(x) if self.tiles else self._locator(x)
         if self.zones:
-            low, high = self.zones.spans[self.zones.of_cells[cells]].T
+            low, high = self.zones.spans[self._zones_of(cells)].T
             s[found] = 2 * ((points - self.body.origin)[found, 2] / self.body.length - low)
             s[found] = s[found] / (high - low) - 1
         within = abs(s) < 1 + 1e-9
@@ -214,6 +223,10 @@ class Space:
         return np.array(
             [*place, 0 if chip.device.is_plane else chip.floor + np.mean(span) * body.length]
         )
+
+    def _zones_of(self, cells: Ints) -> Ints:
+        assert self.zones
+        return self.zones.of_cells[self.tiles.stand_ins(cells) if self.tiles else cells]
 
     @cached_property
     def _locator(self) -> Locator:

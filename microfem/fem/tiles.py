@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from microfem.arrays import Floats, Ints, Mask, as_xy
-from microfem.geometry.tiling import Tiling
+from microfem.geometry.tiles.tiling import Tiling
 from microfem.mesh.curved import CurvedMesh
 from microfem.mesh.locating import Locator
 from microfem.simplices.copies import CopiedValues, Sum
@@ -22,16 +22,22 @@ ACROSS, ALONG, UP = range(3)
 _MOST_SHOWN = 250_000
 
 
-def moment_orders(degree: int, modes: int) -> Ints:
-    """List the moments of velocity on a joint: a direction, and orders in depth and along it."""
-    return np.array(
+def moment_orders(degree: int, modes: int, *, is_mirrored: bool, are_few: bool) -> Ints:
+    """List the moments of velocity on a joint: a direction, and orders in depth and along it.
+
+    Where each costs a solve they `are_few`: 3, 6 and 11 from degree two on.
+    """
+    orders = np.array(
         [
             (direction, through, along)
             for through in range(2 * modes - 1)
-            for direction in ((UP,) if through % 2 else (ACROSS, ALONG))
+            for direction in (ACROSS, ALONG, UP)
             for along in range(max(degree - (through + 1) // 2, 1))
+            if not is_mirrored or through % 2 == (direction == UP)
         ]
     )
+    direction, through, along = orders.T
+    return orders[direction + 2 * through + along < degree] if are_few else orders
 
 
 @dataclass(frozen=True)
@@ -45,17 +51,12 @@ class Templates:
     def pieces(self) -> list[Ints]:
         """The cells of the rest, and then those of each kind."""
         middles = self.mesh.geometry.nodal[:, :3, 0].mean(axis=1)
-        owners = np.searchsorted([kind.boxes_at(0)[0, 0, 0] for kind in self.tiling.kinds], middles)
+        owners = self.tiling.owners(middles)
         return [np.flatnonzero(owners == k) for k in range(len(self.tiling.kinds) + 1)]
 
     @cached_property
     def rest(self) -> CurvedMesh:
         return self.mesh.copied(self.pieces[0])
-
-    @cached_property
-    def kinds(self) -> CurvedMesh:
-        """The templates, one after the other."""
-        return self.mesh.copied(np.concatenate(self.pieces[1:]))
 
     @property
     def sizes(self) -> Ints:
@@ -153,7 +154,9 @@ class Tiles:
         """Make a field of its values on the rest, and of the terms that it has on each kind."""
         pairs = zip(kinds, self.groups, strict=True)
         means = [np.sum([term.means(groups) for term in terms], axis=0) for terms, groups in pairs]
-        copies = CopiedValues(tuple(map(tuple, kinds)), tuple(self.templates.counts.tolist()))
+        counts, sizes = tuple(self.templates.counts.tolist()), self.templates.sizes
+        like = tuple(k + np.arange(n) for k, n in zip(self._first_means, sizes, strict=True))
+        copies = CopiedValues(tuple(map(tuple, kinds)), counts, like)
         return Piecewise(rest.degree, np.concatenate([rest.nodal, *means]), copies)
 
     def locate(self, points: Floats) -> tuple[Mask, Ints, Floats]:
@@ -170,6 +173,19 @@ class Tiles:
             as_xy(k.shifts[own]) for k, own in zip(templates.tiling.kinds, chosen, strict=True)
         ]
         return templates.laid(shifts)[0], self._numbered(np.concatenate(cells))
+
+    def stand_ins(self, cells: Ints) -> Ints:
+        """Give each copy's cell the number of the same cell in a mean copy of its kind."""
+        sizes, count = self.templates.sizes, len(self.sources)
+        firsts = count + np.cumsum([0, *sizes * self.templates.counts])
+        kinds = np.maximum(np.searchsorted(firsts, cells, "right") - 1, 0)
+        within = (cells - firsts[kinds]) % sizes[kinds]
+        return np.where(cells < count, cells, self._first_means[kinds] + within)
+
+    @cached_property
+    def _first_means(self) -> Ints:
+        cells = self.templates.sizes * [each.max() + 1 for each in self.groups]
+        return np.asarray(len(self.templates.pieces[0]) + np.cumsum(cells) - cells)
 
     def _numbered(self, cells: Ints) -> Ints:
         rest = len(self.templates.pieces[0])

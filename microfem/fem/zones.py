@@ -16,6 +16,7 @@ from microfem.fem.columns import (
     Recipe,
     Splines,
     holds,
+    holds_part,
     pressure_basis,
     pressure_splines,
     velocity_basis,
@@ -46,6 +47,8 @@ class NodeKinds:
     """The kind of each node of each cell, or -1 for one that has no function."""
     nodes: Ints
     """The number of nodes of each kind."""
+    are_held: bool = False
+    """Whether every function is zero at the ends of its spline."""
 
     @cached_property
     def counts(self) -> Ints:
@@ -54,11 +57,19 @@ class NodeKinds:
     @property
     def lifts(self) -> list[dict[int, Floats]]:
         """For each kind, the matrix from its velocity to that of each kind that has all of it."""
+        plain = max(degree for own in self.splines for _, degree in own)
+
+        def has_all(other: Splines, own: Splines) -> bool:
+            if self.are_held or own[0][1] == plain:
+                return all(any(holds(each, spline) for each in other) for spline in own)
+            # A step's functions reach over both its sides, each of which has its own part of them.
+            return any(holds_part(each, spline) for each in other for spline in own)
+
         return [
             {
                 k: np.kron(np.eye(3), self.bases[k].nearest_to(basis))
                 for k, other in enumerate(self.splines)
-                if all(any(holds(each, spline) for each in other) for spline in own)
+                if has_all(other, own)
             }
             for own, basis in zip(self.splines, self.bases, strict=True)
         ]
@@ -74,6 +85,8 @@ class Zones:
 
     recipes: Sequence[Recipe]
     of_cells: Ints
+    are_held: bool
+    """Whether a velocity's functions are zero on every floor, lid and step."""
 
     @classmethod
     def of(cls, base: BaseMesh, mesh: CurvedMesh, layers: Floats, modes: int) -> Self:
@@ -83,7 +96,8 @@ class Zones:
         used, of_cells = np.unique(2 * kinds.ravel()[mesh.roots] + is_near, return_inverse=True)
         chosen = ((tuple(spans[k // 2].tolist()), bool(k % 2)) for k in used.tolist())
         recipes = [Recipe(knots[span] if near else span, near, modes) for span, near in chosen]
-        return cls(recipes, of_cells)
+        walls = base.chip.device.walls.values()
+        return cls(recipes, of_cells, not any(wall.slips or wall.moves for wall in walls))
 
     @cached_property
     def spans(self) -> Floats:
@@ -94,7 +108,7 @@ class Zones:
     def columns(self) -> list[DepthColumn]:
         return [
             DepthColumn.of(
-                self._velocity_basis(velocity_splines([each])),
+                self._velocity_basis(velocity_splines([each], held=self.are_held)),
                 pressure_basis(pressure_splines([each])),
             )
             for each in self.recipes
@@ -108,8 +122,10 @@ class Zones:
 
     def node_kinds(self, mesh: CurvedMesh) -> tuple[NodeKinds, NodeKinds]:
         """Find those of the velocity and of the pressure."""
+        splines = partial(velocity_splines, held=self.are_held)
+        velocity = self._kinds(mesh.node_numbers(mesh.degree), splines, self._velocity_basis)
         return (
-            self._kinds(mesh.node_numbers(mesh.degree), velocity_splines, self._velocity_basis),
+            replace(velocity, are_held=self.are_held),
             self._kinds(mesh.node_numbers(mesh.degree - 1), pressure_splines, pressure_basis),
         )
 
@@ -130,7 +146,7 @@ class Zones:
 
     @property
     def _velocity_basis(self) -> Callable[[Splines], Profiles]:
-        return partial(velocity_basis, height=float(np.ptp(self.spans)))
+        return partial(velocity_basis, height=float(np.ptp(self.spans)), held=self.are_held)
 
     def _kinds(
         self,

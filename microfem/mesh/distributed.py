@@ -44,9 +44,14 @@ class DistributedMesh:
 
     def facets(self, chosen: Mask) -> Ints:
         """List this rank's share of the `chosen` facets, as rows of cell and side."""
+        whole = self.whole
+        return self.own_sides(np.column_stack([whole.facet_cells, whole.facet_sides])[chosen])
+
+    def own_sides(self, sides: Ints) -> Ints:
+        """Keep and renumber this rank's own among rows of a cell of the whole mesh and a side."""
         local = np.full(len(self.whole.cells), -1)
         local[self.cells] = np.arange(len(self.cells))
-        rows = np.column_stack([local[self.whole.facet_cells], self.whole.facet_sides])[chosen]
+        rows = np.column_stack([local[sides[:, 0]], sides[:, 1]])
         return np.asarray(rows[rows[:, 0] >= 0], dtype=np.int32)
 
     def nodes_on(self, space: dolfinx.fem.FunctionSpace, chosen: Mask) -> Ints:

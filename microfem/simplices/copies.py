@@ -1,6 +1,6 @@
 """The values on many copies of a few cells, each found when it is asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -48,6 +48,8 @@ class CopiedValues:
     kinds: tuple[tuple[Sum, ...], ...]
     """The terms that add up to each kind's values."""
     counts: tuple[int, ...]
+    like: tuple[Ints, ...]
+    """For each kind, cells of the field's own mesh that are like those of one copy."""
 
     def __getitem__(self, cells: Ints) -> Floats:
         found, first = np.zeros((len(cells), *self.kinds[0][0].units.shape[2:])), 0
@@ -59,10 +61,29 @@ class CopiedValues:
         return found
 
     def __sub__(self, other: Self) -> Self:
-        pairs = zip(self.kinds, other.mapped(np.negative).kinds, strict=True)
+        negated = (tuple(replace(t, weights=-t.weights) for t in terms) for terms in other.kinds)
+        pairs = zip(self.kinds, negated, strict=True)
         return replace(self, kinds=tuple(ours + theirs for ours, theirs in pairs))
 
     def mapped(self, linear: Callable[[Floats], Floats]) -> Self:
         """Apply a linear map to the last two axes, which are those of nodes and components."""
-        kinds = (tuple(replace(t, units=linear(t.units)) for t in terms) for terms in self.kinds)
+        return self.mapped_by_cell(lambda units, _: linear(units))
+
+    def mapped_by_cell(self, linear: Callable[[Floats, Ints], Floats]) -> Self:
+        """Apply a map that is also told which cells of the mesh the first axis is `like`."""
+        kinds = (
+            tuple(replace(t, units=linear(t.units, cells)) for t in terms)
+            for terms, cells in zip(self.kinds, self.like, strict=True)
+        )
         return replace(self, kinds=tuple(kinds))
+
+    def chosen(self, copies: Sequence[Ints], first: int) -> Self | None:
+        """Keep these copies of each kind, as the cells of a mesh from the `first` on."""
+        kinds, counts, like = [], [], []
+        for terms, own, cells in zip(self.kinds, copies, self.like, strict=True):
+            if len(own):
+                kinds.append(tuple(Sum(t.units, t.weights_of(own)) for t in terms))
+                counts.append(len(own))
+                like.append(first + np.arange(len(cells)))
+                first += len(own) * len(cells)
+        return type(self)(tuple(kinds), tuple(counts), tuple(like)) if kinds else None

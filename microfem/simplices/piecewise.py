@@ -84,8 +84,9 @@ class Piecewise:
         """Give the values at the nodes of these cells."""
         if self.share:
             return self.share.fetch(self.nodal, cells)
-        if isinstance(cells, slice) or not self.copies:
+        if not self.copies or (isinstance(cells, slice) and (cells.stop or 0) <= len(self.nodal)):
             return self.nodal[cells]
+        cells = np.arange(cells.stop)[cells] if isinstance(cells, slice) else cells
         found, further = self.nodal.take(cells, axis=0, mode="clip"), cells >= len(self.nodal)
         found[further] = self.copies[cells[further] - len(self.nodal)]
         return found
@@ -113,6 +114,10 @@ class Piecewise:
     def combined(self, matrix: Floats) -> Self:
         """Make the field whose components are `matrix` (new, old) times this one's."""
         return self._mapped(self.degree, lambda nodal: np.tensordot(nodal, matrix, (-1, 1)))
+
+    def cut(self, components: int) -> Self:
+        """Give a view of its first so many components."""
+        return self._mapped(self.degree, lambda nodal: nodal[..., :components])
 
     def raised(self, degree: int, dim: int) -> Self:
         """Give the same field as polynomials of a higher degree."""

@@ -29,6 +29,8 @@ _MODEST, _FACTORISED_A_SECOND = 2.5e9, 1e8
 """Both are bytes of factors."""
 _SOLVED_A_SECOND = 1e8
 """The bytes of solutions."""
+_ITERATED_A_SECOND = 2e5
+"""The unknowns that the split solver finds roughly."""
 
 
 class SystemSize(Protocol):
@@ -109,9 +111,13 @@ class LinearSolver:
         each = 1200.0 * size.sparsity[1] * size.unknowns
         return (each if self.is_multigrid(size) else self._factors(size)) * (2 if nonlinear else 1)
 
-    def for_many_loads(self, size: SystemSize, loads: int) -> tuple[float, float]:
-        """Estimate the bytes and the seconds of factorising it, and keeping so many solutions."""
+    def for_many_loads(
+        self, size: SystemSize, loads: int, *, iterates: bool
+    ) -> tuple[float, float]:
+        """Estimate the bytes and the seconds of finding so many solutions, and keeping them."""
         factors, solutions = self._factors(size) / 2, 32.0 * loads * size.unknowns
+        if iterates:
+            return self.memory_for(size) + 4 * solutions, loads * size.unknowns / _ITERATED_A_SECOND
         return factors + solutions, factors / _FACTORISED_A_SECOND + solutions / _SOLVED_A_SECOND
 
     def invert(self, equations: SaddleEquations, watch: Callable[[], None]) -> "Inverse":

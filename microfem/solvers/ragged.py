@@ -1,7 +1,7 @@
 """Unknowns whose nodes have different functions, and the blocks between such unknowns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import dolfinx
@@ -26,13 +26,13 @@ class Ragged:
     ) -> None:
         """Take the kind of each node and ghost, or -1, and the functions of each kind."""
         self.nodes, self.kinds, self.counts, self.components = nodes, kinds, counts, components
-        self._sizes = np.append(counts, 0)[kinds]
-        self.firsts = np.cumsum(self._sizes) - self._sizes
+        self.sizes = np.append(counts, 0)[kinds]
+        self.firsts = np.cumsum(self.sizes) - self.sizes
         """The first pair of each node."""
-        owned = int(self._sizes[: nodes.size_local].sum())
+        owned = int(self.sizes[: nodes.size_local].sum())
         own = self.firsts[: nodes.size_local] + float(comm.exscan(owned) or 0)
         numbers = DofLayout(comm, [(nodes, 1)]).ghosted(own, 0)[nodes.size_local :, 0]
-        ghost, place = count_off(self._sizes[nodes.size_local :])
+        ghost, place = count_off(self.sizes[nodes.size_local :])
         ghosts = numbers[ghost].astype(np.int64) + place
         self.pairs = dolfinx.common.IndexMap(comm, owned, ghosts, nodes.owners[ghost], 1)
         self.members = [np.flatnonzero(kinds == kind) for kind in range(len(counts))]
@@ -52,12 +52,12 @@ class Ragged:
         return [self.spots(kind, nodes) for kind, nodes in enumerate(self.members)]
 
     def pairs_of(self, nodes: Ints) -> Ints:
-        node, place = count_off(self._sizes[nodes])
+        node, place = count_off(self.sizes[nodes])
         return np.asarray(self.firsts[nodes][node] + place)
 
     def picked(self, nodes: Ints, values: Floats) -> Floats:
         """Take the values for `pairs_of` the nodes, out of those for the fields of all kinds."""
-        node, place = count_off(self._sizes[nodes])
+        node, place = count_off(self.sizes[nodes])
         function = (np.cumsum(self.counts) - self.counts)[self.kinds[nodes][node]] + place
         return values.reshape(len(nodes), self.components, self.counts.sum())[node, :, function]
 
@@ -94,6 +94,10 @@ class RaggedBlock:
     @property
     def column_group(self) -> int:
         return self.whole.column_group
+
+    def between(self, fields: Ints) -> Block:
+        """Give the block on the nodes as if each had these fields."""
+        return replace(self.whole, factors=self.whole.factors[:, *np.ix_(fields, fields)])
 
     def add(
         self, x: Floats, to: Floats, *, transposed: bool = False, out_of: Mask | None = None

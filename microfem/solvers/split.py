@@ -140,6 +140,7 @@ class SplitInverse:
     def destroy(self) -> None:
         self._made.close()
         vars(self).pop("_matrix", None)
+        vars(self).pop("_energy", None)
 
     def _viscous_inverse(self, a: BlockMatrix, model: SchurModel, memory: float) -> ViscousInverse:
         return ScalarFactors(a, memory)

@@ -15,21 +15,26 @@ from microfem.arrays import Floats, Ints, Mask
 from microfem.solvers.blocks import Block
 from microfem.solvers.krylov import shell_solver
 from microfem.solvers.layout import DofLayout
-from microfem.solvers.products import BlockMatrix
-from microfem.solvers.ragged import Ragged, RaggedBlock
+from microfem.solvers.products import AnyBlock, BlockMatrix
+from microfem.solvers.ragged import RaggedBlock
 from microfem.solvers.scalar_factors import ScalarFactors
 from microfem.solvers.split import SchurModel, SplitInverse, StalledError
 
 _MOST_ITERATIONS = 1500
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class KindsModel(SchurModel):
     """What the preconditioner needs besides, where the velocity's nodes are of several kinds."""
 
-    viscous: Sequence[RaggedBlock] = ()
-    lifts: Sequence[Mapping[int, Floats]] = ()
+    viscous: Sequence[RaggedBlock]
+    """The viscous block, or one that is much like it."""
+    lifts: Sequence[Mapping[int, Floats]]
     """For each kind, the matrix that takes its fields to those of each kind that holds them all."""
+    of_kind: Callable[[int], Sequence[Block]]
+    """That block as if every node were of one kind. All but its first part are small."""
+    energy: Sequence[AnyBlock] = ()
+    """What measures a velocity, where the matrix has penalties that a solution leaves large."""
 
     def inverse(
         self, matrix: BlockMatrix, memory: float, watch: Callable[[], None]
@@ -65,8 +70,8 @@ class Substructures:
         self._is_inner = np.array([len(lifts) == 1 for lifts in model.lifts])
         self._families: list[_Family] = []
         try:
-            for kind, lifts in enumerate(model.lifts):
-                self._families.append(self._family(matrix.layout, pairs, kind, lifts, memory))
+            for kind in range(len(model.lifts)):
+                self._families.append(self._family(matrix.layout, model, kind, memory))
         except BaseException:
             self.destroy()
             raise
@@ -94,24 +99,34 @@ class Substructures:
             block.add(x, load, out_of=kinds)
         return load
 
-    def _family(
-        self, whole: DofLayout, pairs: Ragged, kind: int, lifts: Mapping[int, Floats], memory: float
-    ) -> _Family:
+    def _family(self, whole: DofLayout, model: KindsModel, kind: int, memory: float) -> _Family:
+        pairs, lifts = model.viscous[0].rows, model.lifts[kind]
         fields = pairs.fields(kind)
         layout = DofLayout(whole.comm, [(pairs.nodes, len(fields))])
         is_used = np.isin(pairs.kinds, list(lifts)) & self._free
         fixed = np.repeat(~is_used[: pairs.nodes.size_local], len(fields))
-        blocks: list[Block] = [
-            replace(each.whole, factors=each.whole.factors[:, *np.ix_(fields, fields)])
-            for each in self._blocks
-        ]
+        blocks = model.of_kind(kind)
+        turn = _uncoupling(blocks[0].factors[-1], pairs.components)
+        if turn is not None:
+            blocks = [replace(each, factors=turn.T @ each.factors @ turn) for each in blocks]
         parts = []
         for other, lift in lifts.items():
             if other == kind or not self._is_inner[other]:
                 nodes = pairs.members[other]
-                parts.append((nodes, pairs.spots(other, nodes), None if other == kind else lift))
+                own = turn if other == kind else lift if turn is None else lift @ turn
+                parts.append((nodes, pairs.spots(other, nodes), own))
         factors = ScalarFactors(BlockMatrix(layout, blocks, (), fixed), memory)
         return _Family(factors, layout.shape(0), parts)
+
+
+def _uncoupling(factors: Floats, components: int) -> Floats | None:
+    """Find the rotation of each component's functions that makes these diagonal, if needed."""
+    if abs(factors - np.diag(np.diag(factors))).max() < 1e-9 * abs(factors).max():
+        return None
+    turn = np.zeros_like(factors)
+    for own in np.split(np.arange(len(factors)), components):
+        turn[np.ix_(own, own)] = np.linalg.eigh(factors[np.ix_(own, own)])[1]
+    return turn
 
 
 class KindsInverse(SplitInverse):
@@ -139,6 +154,7 @@ class KindsInverse(SplitInverse):
 
     def _viscous_inverse(self, a: BlockMatrix, model: SchurModel, memory: float) -> Substructures:
         assert isinstance(model, KindsModel)
+        self._energy = replace(a, blocks=model.energy or a.blocks)
         return Substructures(a, model, memory)
 
     def _minimised(self, residual: Floats, tolerance: float, start: Floats) -> Floats:
@@ -169,8 +185,8 @@ class KindsInverse(SplitInverse):
         return step
 
     def _size(self, x: Floats) -> float:
-        (u := x.copy())[self._first :] = 0
-        return float(np.sqrt(abs(self._matrix.layout.dot(u, self._matrix.times(u)))))
+        u = x[: self._first]
+        return float(np.sqrt(abs(self._matrix.layout.dot(u, self._energy.unconstrained_times(u)))))
 
     def _by_blocks(self, r: Floats) -> Floats:
         self._watch()

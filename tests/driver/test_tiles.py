@@ -7,8 +7,8 @@ import pyvista
 import microfem as mf
 from benchmarks import designs
 from microfem.driver.meshed.adaptive import Adaptive
-from microfem.geometry import tiling
 from microfem.geometry.building import build_body
+from microfem.geometry.tiles import tiling
 from microfem.output.maps import sampling
 from microfem.output.maps.streamlines import Tracer
 from microfem.solvers.split import StalledError

@@ -59,13 +59,14 @@ class FlowSolver:
         opened = meshed.equations(resolution, watch, accuracy, for_each_port=is_new)
         with opened as (equations, newton):
             equations.inertia = bool(request.inertia)
-            if request.guess and request.guess.space.zones and not request.inertia:
-                newton.solve_linear(_carried(request.guess, equations))
+            guess = request.guess
+            if guess and guess.space.zones and not (guess.space.tiles or request.inertia):
+                newton.solve_linear(_carried(guess, equations))
             if is_new:
                 self._conductances[resolution] = port_conductance(equations.stokes, newton)
             is_linear = equations.is_linear or meshed.drives.at_rest
             x = newton.solve_linear() if is_linear else self._iterated(equations, newton, request)
-            flow = equations.flow(x, request.guess)
+            flow = equations.flow(x, guess)
             corrected = equations.corrected(newton, x, flow) if request.inertia is None else None
         self.needs_jacobian |= newton.needed_jacobian
         self.effort = self.effort.after(newton)

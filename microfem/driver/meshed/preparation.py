@@ -20,7 +20,7 @@ from microfem.geometry.body import Body
 from microfem.geometry.building import build_body
 from microfem.geometry.importers.volumes.solid import SolidBody
 from microfem.geometry.planar.plan import Plan
-from microfem.geometry.tiling import Tiling
+from microfem.geometry.tiles.tiling import Tiling
 from microfem.mesh.sizing import least_unknowns
 from microfem.parallel import on_root, start_petsc
 from microfem.physics.flow.drives import Drives
@@ -70,13 +70,13 @@ class MeshedCase:
         context.progress("meshing" if tiles == _ALL_TILES else "meshing again, with fewer tiles")
         adapts = model == "layered" and not (case.time or is_chip)
         tiling = _tiling(context, drives, body, tiles) if adapts else None
-        plan = tiling.plan if tiling else body.chip.plan
+        drawn = tiling.drawn(body.chip) if tiling else body.chip
         if tiling:
             copies = sum(len(kind.shifts) for kind in tiling.kinds)
             context.progress(f"found {copies:,} tiles, of {len(tiling.kinds)} kind(s)")
-        _check_time(context, plan)
+        _check_time(context, drawn.plan)
         is_stepped = model == "layered" and bool(body.chip.regions)
-        lean = first_spacing(replace(body.chip, plan=plan), settings.tolerance)
+        lean = first_spacing(drawn, settings.tolerance)
         spacing = lean if adapts or is_stepped else None
         mesh = partial(
             Levels, comm, model, body, settings.max_unknowns, spacing=spacing, tiling=tiling
@@ -86,7 +86,7 @@ class MeshedCase:
         )
         # A factorisation that is used again would leave PETSc's options unread.
         cache = family.factorisations if family.has_others and not settings.petsc else None
-        can_split = model == "layered" and not drives.whole_stress
+        can_split = is_stepped or (model == "layered" and not drives.whole_stress)
         loads = 1 if settings.conductance is False else max(len(case.ports) - 1, 1)
         method = "iterative" if tiling else settings.linear
         solver = LinearSolver(
@@ -147,8 +147,9 @@ class MeshedCase:
 
     def _templates_cost(self, resolution: Resolution) -> tuple[float, float]:
         """Give the bytes and the seconds of solving any templates, which every rank does."""
-        templates = self.levels.at(resolution).of_templates
-        memory, seconds = self.solver.for_many_loads(*templates) if templates else (0, 0)
+        if not (self.tiling and (templates := self.levels.at(resolution).of_templates)):
+            return 0, 0
+        memory, seconds = self.solver.for_many_loads(*templates, iterates=self.tiling.has_steps)
         return memory * self.context.comm.size, seconds
 
     def _tiles_pay(self) -> bool:
@@ -208,7 +209,6 @@ def _tiling(context: Context, drives: Drives, body: Body, tried: Sequence[bool])
     """Find tiles, for a flow that may be creeping, between walls that are all alike and still."""
     case, settings = drives.case, drives.case.solver
     is_plain = not (drives.whole_stress or case.is_stirred or drives.at_rest or body.stations)
-    is_plain &= not body.chip.regions
     is_plain &= not any(port.has_profile for port in case.ports.values())
     has_scalars = any(each.applies(case) and not each.is_developed for each in SCALARS)
     if not is_plain or has_scalars or settings.inertia is True or settings.linear == "direct":

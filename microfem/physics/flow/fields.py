@@ -168,11 +168,16 @@ class Flow:
         return self.share.total(own) if self.share else own
 
     def spread(self, copies: Sequence[Ints]) -> Self:
-        """Give a flow of tiles on a plain mesh, of the rest and of these copies of each kind."""
+        """Give a flow of tiles on a mesh of the rest and of these copies of each kind, to draw."""
         assert self.space.tiles
-        mesh, cells = self.space.tiles.spread(copies)
-        space, fields = replace(self.space, mesh=mesh, tiles=None), (self.velocity, self.pressure)
-        u, p = (Piecewise(mesh.degree, each.coefficients.on(cells)) for each in fields)
+        space = self.space.on_copies(*self.space.tiles.spread(copies))
+        rest = len(self.space.tiles.templates.pieces[0])
+        u, p = (
+            replace(
+                own, nodal=own.nodal[:rest], copies=own.copies and own.copies.chosen(copies, rest)
+            )
+            for own in (self.velocity.coefficients, self.pressure.coefficients)
+        )
         return self._with(space, u, p)
 
     def _with(self, space: Space, u: Piecewise, p: Piecewise) -> Self:

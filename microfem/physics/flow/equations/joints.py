@@ -5,7 +5,6 @@ out, and its multiplier is the joint's pressure.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import shapely
@@ -13,11 +12,11 @@ from numpy.polynomial import legendre
 
 from microfem.arrays import Floats, Ints, as_xy
 from microfem.fem.discretisation import Discretisation
-from microfem.fem.tiles import UP, moment_orders
+from microfem.fem.tiles import UP
 from microfem.geometry.chip import JOINT
 from microfem.geometry.planar.plan import Plan
 from microfem.physics.flow.equations.slices import Slice
-from microfem.solvers.blocks import Sparse
+from microfem.solvers.blocks import Block, Sparse
 
 
 @dataclass(frozen=True)
@@ -25,11 +24,7 @@ class Moments:
     """Legendre polynomials along a joint and through the depth, in a tile's own directions."""
 
     degree: int
-    discretisation: Discretisation
-
-    @cached_property
-    def orders(self) -> Ints:
-        return moment_orders(self.degree, self.discretisation.scalar_modes)
+    orders: Ints
 
     def __len__(self) -> int:
         return len(self.orders)
@@ -39,15 +34,38 @@ class Moments:
         """The factor between a moment, or its multiplier, on one side and on the other."""
         return np.asarray(np.where(self.orders[:, 0] == UP, -1.0, 1) * (-1) ** self.orders[:, 2])
 
-    @property
-    def factors(self) -> Floats:
-        """Their dependence on the fields, indexed by the matrices of `rows`, moment and field."""
-        (s, ds), (direction, through, along) = self.discretisation.layers(2), self.orders.T
+    def blocks(
+        self,
+        plane: Slice,
+        discretisation: Discretisation,
+        outline: Plan,
+        sides: Ints,
+        spans: Floats,
+    ) -> list[Block]:
+        """Give the outflow moments on the joints of the `outline`, which this mesh fills.
+
+        Each joint has its floor and lid in `spans`. Its row is half of its side, and it takes the
+        `signs` if that is odd. Collective.
+        """
+        rows, blocks = self._rows(plane, outline), []
+        kinds, of_joints = np.unique(np.column_stack([spans, sides % 2]), False, True, axis=0)
+        for k, (floor, lid, is_turned) in enumerate(kinds.tolist()):
+            own = of_joints.ravel()[rows.rows] == k
+            sparse = Sparse.of_rows(sides[rows.rows[own]] // 2, rows.columns[own], rows.data[own])
+            factors = self._factors(discretisation, floor, lid)
+            factors *= self.signs[:, None] if is_turned else 1
+            blocks.append(Block(0, 0, sparse, factors, is_small=True))
+        return blocks
+
+    def _factors(self, discretisation: Discretisation, floor: float, lid: float) -> Floats:
+        """Give their dependence on the fields, indexed by `_rows`' matrices, moment and field."""
+        (s, ds), (direction, through, along) = discretisation.layers(2), self.orders.T
+        own = 2 * (discretisation.position(np.zeros(2), s)[:, 2] - floor) / (lid - floor) - 1
         depths = np.einsum(
             "q,qm,qcf->cmf",
-            ds,
-            legendre.legvander(s, through.max())[:, through],
-            self.discretisation.shapes(s)[:, :3],
+            ds * (abs(own) < 1),
+            legendre.legvander(own, through.max())[:, through],
+            discretisation.shapes(s)[:, :3],
         )
         # Across is (nx, ny), and along is (-ny, nx).
         x, y, z = depths
@@ -56,8 +74,8 @@ class Moments:
         is_order = (along == np.arange(self.degree)[:, None])[:, None, :, None]
         return np.asarray(is_order * chosen).reshape(-1, *z.shape)
 
-    def rows(self, plane: Slice, outline: Plan) -> Sparse:
-        """Integrate along each joint of the `outline`, which this mesh fills. Collective.
+    def _rows(self, plane: Slice, outline: Plan) -> Sparse:
+        """Integrate along each joint.
 
         For each order there is a matrix times the normal's x, one times its y, and a plain one.
         """

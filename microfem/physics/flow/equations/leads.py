@@ -6,7 +6,7 @@ or thinning flow's profile so.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from petsc4py import PETSc
@@ -34,8 +34,8 @@ class Lead:
     @cached_property
     def drag(self) -> PETSc.Mat:
         """The matrix of its drag, per unit of length. Collective."""
-        block = self.stokes.swept(self.stokes.slice.lead_in(self.facets))
-        return self.stokes.keep(build_matrix(self.stokes.layout, [block.plain]))
+        blocks = self.stokes.sweep.bilinear(partial(self.stokes.slice.lead_in, self.facets))
+        return self.stokes.keep(build_matrix(self.stokes.layout, blocks))
 
 
 class Leads:
@@ -68,6 +68,6 @@ class Leads:
                 leads.append(Lead(stokes, name, mesh.facets_of(name), 1, stokes.outflows[name]))
                 continue
             for facets, share in mesh.stretches(name):
-                outflow = stokes.by_field(stokes.slice.outflow_through(facets))
+                outflow = stokes.sweep.flows(partial(stokes.slice.outflow_through, facets))
                 leads.append(Lead(stokes, name, facets, share, outflow))
         return leads

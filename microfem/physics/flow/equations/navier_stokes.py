@@ -1,5 +1,6 @@
 """One level's full equations, in the form that Newton's method takes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -169,8 +170,8 @@ class NavierStokes:
             (across - drops) / self._impedances - across / drives.tube_resistances + flows
         )
 
-    def _slices(self, x: Floats) -> list[tuple[Nonlinear, float, Floats]]:
-        """List each nonlinear term at each height, with its weight and the shapes there."""
+    def _slices(self, x: Floats) -> Iterator[tuple[Nonlinear, float, Floats]]:
+        """Yield each nonlinear term at each height, with its weight and the shapes there."""
         stokes, terms = self.stokes, []
         if self._convects:
             outflows = stokes.flows_out(x)
@@ -180,14 +181,11 @@ class NavierStokes:
             terms.append((self._convection, stokes.drives.density, 3))
         if self._law:
             terms.append((self._thinning, 1.0, 5))
-        slices = []
         for term, factor, order in terms:
-            s, weights = stokes.discretisation.layers(order)
-            slices += [
-                (term, factor * w, shapes)
-                for w, shapes in zip(weights, stokes.discretisation.shapes(s), strict=True)
-            ]
-        return slices
+            rule = stokes.discretisation.layers(order)
+            for s, ds, shapes in zip(*rule, stokes.discretisation.shapes(rule[0]), strict=True):
+                with stokes.sweep.at(s):
+                    yield term, factor * ds, shapes
 
     def _fast_inlets(self, x: Floats) -> list[tuple[Lead, float, float]]:
         drives = self.stokes.drives

@@ -1,16 +1,18 @@
 """The tiles as a network of conductances, which the rest of the chip is joined to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from microfem.arrays import Floats, Ints
+from microfem.fem.discretisation import Discretisation
 from microfem.geometry.chip import JOINT
-from microfem.geometry.tiling import Tiling
+from microfem.geometry.tiles.tiling import Tiling
 from microfem.parallel import Comm
 from microfem.physics.flow.equations.joints import Moments, nearest
 from microfem.physics.flow.equations.slices import Slice
+from microfem.physics.flow.equations.unknowns import NodalUnknowns
 from microfem.solvers.blocks import ONE, Block, Sparse
 from microfem.solvers.elements import Element, Elements
 
@@ -27,20 +29,15 @@ class TileNetwork:
         each = [Element(-matrix, *np.divmod(kind.sides[share], 2)) for kind, matrix in pairs]
         return Elements(group, each, self.moments.signs)
 
-    def outflows(self, group: int, plane: Slice) -> list[Block]:
-        """Give those of the rest, for the joints that it has on its left and on its right."""
-        rows, (joints, sides) = (
-            self.moments.rows(plane, self.tiling.rest),
-            np.divmod(self.tiling.rest_sides, 2),
+    def outflows(
+        self, group: int, unknowns: NodalUnknowns, discretisation: Discretisation
+    ) -> list[Block]:
+        """Give those of the rest, on the joints that it has."""
+        sides, plan = self.tiling.rest_sides, self.tiling.rest
+        blocks = self.moments.blocks(
+            unknowns.slice, discretisation, plan, sides, self.tiling.spans[sides // 2]
         )
-        owners, blocks = rows.rows, []
-        for side, signs in enumerate([np.ones(len(self.moments)), self.moments.signs]):
-            own = sides[owners] == side
-            sparse = Sparse.of_rows(joints[owners[own]], rows.columns[own], rows.data[own])
-            blocks.append(
-                Block(group, 0, sparse, self.moments.factors * signs[:, None], is_small=True)
-            )
-        return blocks
+        return [unknowns.functionals(replace(each, row_group=group)) for each in blocks]
 
     def pressure_nodes(self, plane: Slice) -> tuple[Ints, Ints]:
         """List the rest's pressure nodes on joints, and the joint of each, in rising order."""

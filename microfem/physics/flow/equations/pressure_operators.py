@@ -3,6 +3,7 @@
 import numpy as np
 
 from microfem.arrays import Floats, Ints
+from microfem.geometry.chip import JOINT
 from microfem.physics.flow.equations.stokes import Stokes
 from microfem.physics.flow.equations.unknowns import PUMPS
 from microfem.solvers.blocks import ONE, Block, Sparse, on_diagonal
@@ -22,7 +23,8 @@ class PressureOperators:
         self._matrices = both = plane.mass_and_darcy(np.maximum(by_cell, least))
         ports = {
             name: plane.domain.nodes_on(plane.pressure_space, plane.domain.whole.facets_of(name))
-            for name in stokes.drives.open_ports
+            # Templates have joints and no network, and those are then as ports at no pressure.
+            for name in [*stokes.drives.open_ports, *([] if stokes.network else [JOINT])]
         }
         self._nodes = nodes = plane.pressure_space.dofmap.index_map
         is_first = stokes.is_closed and nodes.local_range[0] == 0

@@ -8,7 +8,9 @@ from microfem.arrays import Floats, Ints, count_off
 from microfem.physics.flow.equations.pressure_operators import PressureOperators
 from microfem.physics.flow.equations.stokes import Stokes
 from microfem.physics.flow.equations.unknowns import PRESSURE, VELOCITY, ZonedUnknowns
+from microfem.physics.flow.equations.weak_walls import WeakWalls
 from microfem.simplices.piecewise import lagrange, quadrature
+from microfem.solvers.blocks import Block
 from microfem.solvers.products import BlockMatrix
 from microfem.solvers.split import Expansion, SchurModel
 
@@ -27,29 +29,39 @@ class _Modes:
 
 
 @dataclass(frozen=True)
+class _Constants:
+    """One field, for each node's constant among so many functions in all."""
+
+    firsts: Ints
+    size: int
+
+    def loads(self, residual: Floats) -> Floats:
+        return residual[self.firsts]
+
+    def values(self, solved: Floats) -> Floats:
+        found = np.zeros((self.size, 1))
+        found[self.firsts] = solved
+        return found
+
+
+@dataclass(frozen=True)
 class _Padded:
-    """A field for each node's constant, and then one for its first function, its second and so on.
+    """A field for each node's first function, one for its second, and so on.
 
     A mass matrix is near its diagonal, so it does no harm that neighbours' functions differ.
     """
 
-    firsts: Ints
+    shape: tuple[int, int]
     spots: Ints
     scales: Floats
-    width: int
 
     def loads(self, residual: Floats) -> Floats:
-        found = np.zeros((len(self.firsts), self.width))
-        found[:, 0], found.reshape(-1)[self.spots] = (
-            residual[self.firsts, 0],
-            residual[:, 0] * self.scales,
-        )
+        found = np.zeros(self.shape)
+        found.reshape(-1)[self.spots] = residual[:, 0] * self.scales
         return found
 
     def values(self, solved: Floats) -> Floats:
-        found = solved.reshape(-1)[self.spots] * self.scales
-        found[self.firsts] += solved[:, 0]
-        return found[:, None]
+        return (solved.reshape(-1)[self.spots] * self.scales)[:, None]
 
 
 def schur_model_of(stokes: Stokes) -> SchurModel:
@@ -113,12 +125,23 @@ def _stepped_model(stokes: Stokes, unknowns: ZonedUnknowns) -> SchurModel:
     unknowns.add_load(
         stokes.slice.unit_load()[nodes, None], fluxes.sum(axis=0, keepdims=True), force
     )
+    weak = stokes.sweep if isinstance(stokes.sweep, WeakWalls) else None
+    insides, faces = weak.restrained() if weak else ([], stokes.matrix.blocks)
+
+    def of_kind(kind: int) -> list[Block]:
+        fields, knots = pairs.fields(kind), unknowns.kinds[VELOCITY].bases[kind].knots
+        first = [weak.as_one_span(knots[0], knots[-1], fields)] if weak else []
+        return first + [k.between(fields) for k in faces if isinstance(k, RaggedBlock)]
+
     return KindsModel(
         force,
         lambda flow: _stepped_operators(stokes, unknowns, unknowns.slots(flow, fluxes)),
         _balances(stokes),
-        viscous=[each for each in stokes.matrix.blocks if isinstance(each, RaggedBlock)],
+        stokes.network.local_inverse() if stokes.network else None,
+        viscous=[each for each in (*insides, *faces) if isinstance(each, RaggedBlock)],
         lifts=unknowns.kinds[VELOCITY].lifts,
+        of_kind=of_kind,
+        energy=weak.bulk() if weak and weak.drags() else (),
     )
 
 
@@ -127,14 +150,15 @@ def _stepped_operators(
 ) -> list[tuple[BlockMatrix, Expansion]]:
     """Take the `flux` through the depth under a unit force as the permeability times the depth."""
     pairs, bases = unknowns.pairs[PRESSURE], unknowns.kinds[PRESSURE].bases
-    kinds, width = pairs.kinds[: pairs.nodes.size_local], 1 + int(pairs.counts.max())
+    kinds, width = pairs.kinds[: pairs.nodes.size_local], int(pairs.counts.max())
     node, place = count_off(pairs.counts[kinds])
     depths = np.array([each.products(each)[0, 0] for each in bases])
-    padded = _Padded(
-        pairs.firsts[: len(kinds)], node * width + 1 + place, depths[kinds[node]] ** -0.5, width
-    )
-    factors = np.array([[0, 1, 0]] + [[1, 0, 0]] * (width - 1), dtype=float)
-    return [(PressureOperators(stokes, _by_cell(stokes, flux)).tied(factors), padded)]
+    padded = _Padded((len(kinds), width), node * width + place, depths[kinds[node]] ** -0.5)
+    operators, (mass, darcy, _) = PressureOperators(stokes, _by_cell(stokes, flux)), np.eye(3)
+    return [
+        (operators.tied(darcy[None]), _Constants(pairs.firsts[: len(kinds)], len(node))),
+        (operators.of(np.tile(mass, (width, 1))), padded),
+    ]
 
 
 def _by_cell(stokes: Stokes, velocity: Floats) -> Floats:

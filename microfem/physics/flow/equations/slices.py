@@ -4,6 +4,8 @@ The 3D terms are compiled once for a slice. Summing slices along the sweep then 
 for any number of modes and any depth, with nothing more to compile.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +20,7 @@ from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 from microfem.arrays import Floats, Ints, Mask
+from microfem.case.boundary import WALL, Boundary
 from microfem.case.rheology import Thinning
 from microfem.fem.scalars import owned_entries
 from microfem.fem.space import Space
@@ -40,6 +43,8 @@ class Slice:
         self._discretisation = space.discretisation
         self._drives = drives
         self._degree = degree = space.mesh.degree
+        # With several depths, the `turning` of slipping walls keeps the components apart within.
+        self._whole_stress = drives.whole_stress and not space.zones
         self.velocity_space = domain.space(degree, space.discretisation.slots)
         self.pressure_space = domain.space(degree - 1)
         walls = {
@@ -61,10 +66,23 @@ class Slice:
         self._frictions: dict[int, dolfinx.fem.Constant] = {}
         for k, name in enumerate((n for n, wall in walls.items() if wall.slips), _FIRST_SLIP):
             self._facets[k] = self._facets_of(name)
-            friction = drives.scales.length / (walls[name].slip_length or np.inf)
-            self._frictions[k] = dolfinx.fem.Constant(self._mesh, friction)
+            self._frictions[k] = self._friction(walls[name])
         self._by_cell = dolfinx.fem.functionspace(self._mesh, ("DG", 0))
         self._outlets = dolfinx.fem.Function(self._by_cell)
+        self._wet: dolfinx.fem.Function | None = None
+        if space.zones and not space.zones.are_held:
+            self._wet = dolfinx.fem.Function(self._by_cell)
+            self._wet.x.array[:] = 1
+
+    @contextmanager
+    def within(self, cells: Mask) -> Iterator[None]:
+        """Make every form count in these cells of the whole mesh alone."""
+        assert self._wet is not None
+        self._wet.x.array[self._by_cell.dofmap.list[:, 0]] = cells[self.domain.cells]
+        try:
+            yield
+        finally:
+            self._wet.x.array[:] = 1
 
     def nodes_on(self, *names: str) -> Ints:
         """Give this rank's own nodes on these boundaries."""
@@ -109,13 +127,44 @@ class Slice:
         """List its parts. In a 3D model, each matrix of the first holds for three slots alike."""
         inside, faces = self._viscous(self._u, 1)
         slots = self._discretisation.slots
-        if self._drives.whole_stress or (self._mesh.topology.dim == 2 and slots < 6):
+        if self._whole_stress or (self._mesh.topology.dim == 2 and slots < 6):
             return [self.matrix(self.bound(inside + sum(faces)))]
         alike = [
             self.bound(self._over_cells(terms.viscous(self._alone(k), self._alone(k, test=True))))
             for k in range(0, slots, 3)
         ]
         return [self.matrix(*alike), *(self.matrix(self.bound(form)) for form in faces)]
+
+    def restraints(self) -> list[Sparse]:
+        """List the parts of the stiffness on the boundary, with `restraint` for walls that slip."""
+        operands, faces = (self._u, self._v, self._n, self._penalty()), self._viscous(self._u, 1)[1]
+        forms = faces[: len(faces) - len(self._frictions)]
+        forms += [
+            self._over_facets(terms.restraint(*operands, f), k) for k, f in self._frictions.items()
+        ]
+        return [self.matrix(self.bound(form)) for form in forms]
+
+    def on_step(self, facets: Ints) -> Sparse:
+        """Hold the fluid on a step's face, given as rows of a cell of the whole mesh and a side."""
+        if (friction := self._step_friction) is None:
+            held = terms.sticking(self._u, self._v, self._n, self._penalty())
+        else:
+            held = self._sliding(self._u, friction)
+        return self.matrix(self._on_facets(held, facets))
+
+    def step_restraint(self, facets: Ints) -> Sparse:
+        penalty, friction = self._penalty(), self._step_friction
+        friction = penalty if friction is None else friction
+        held = terms.restraint(self._u, self._v, self._n, penalty, friction)
+        return self.matrix(self._on_facets(held, facets))
+
+    def through_step(self, facets: Ints) -> Sparse:
+        """Give the pressure's work on each of the first two slots, on the face of a step."""
+        q = ufl.TestFunction(self.pressure_space)
+        forms = [
+            self._on_facets(q * terms.outflow(self._alone(k), self._n), facets) for k in (0, 1)
+        ]
+        return Sparse.assemble(*forms).clear(None, self.still)
 
     def continuity(self) -> tuple[list[int], Sparse]:
         """List the slots that it involves, and give a matrix for each."""
@@ -207,18 +256,36 @@ class Slice:
             held += terms.rim_stress(u, v, n, curvature)
             faces.append(self._over_facets(viscosity * held, _PORTS))
         for k, friction in self._frictions.items():
-            faces.append(
-                self._over_facets(viscosity * terms.sliding(u, v, n, penalty, friction), k)
-            )
+            faces.append(self._over_facets(viscosity * self._sliding(u, friction), k))
         return self._over_cells(viscosity * terms.viscous(u, v)), faces
+
+    def _sliding(self, u: terms.Velocity, friction: Expr) -> Expr:
+        held = terms.sliding(u, self._v, self._n, self._penalty(), friction)
+        if self._whole_stress:
+            return held
+        normal = ufl.FacetNormal(self._mesh)
+        curvature = ufl.dot(ufl.grad(normal) * ufl.perp(normal), ufl.perp(normal))
+        return held + terms.turning(u, self._v, self._n, curvature)
+
+    def _friction(self, wall: Boundary) -> dolfinx.fem.Constant:
+        return dolfinx.fem.Constant(
+            self._mesh, self._drives.scales.length / (wall.slip_length or np.inf)
+        )
+
+    @property
+    def _step_friction(self) -> dolfinx.fem.Constant | None:
+        wall = self._drives.case.condition(WALL)
+        return self._friction(wall) if wall.slips else None
+
+    def _on_facets(self, integrand: Expr, facets: Ints) -> dolfinx.fem.Form:
+        kernel = Kernel(self.domain.comm, self._over_facets(integrand, _PORTS))
+        return kernel.bind(self._mesh, {_PORTS: self.domain.own_sides(facets)})
 
     def _velocity(self, slots: Any) -> terms.Velocity:
         u = [slots[i] for i in range(self._discretisation.slots)]
         du = [[0 if c == 0 else c.dx(k) for k in range(len(self._x))] for c in u[:3]]
         value, gradient = self._discretisation.kinematics(u, du, self._x)
-        return terms.Velocity(
-            ufl.as_vector(value), ufl.as_matrix(gradient), self._drives.whole_stress
-        )
+        return terms.Velocity(ufl.as_vector(value), ufl.as_matrix(gradient), self._whole_stress)
 
     def _alone(self, slot: int, *, test: bool = False) -> terms.Velocity:
         """Make the velocity of a scalar trial or test function in one slot."""
@@ -232,14 +299,15 @@ class Slice:
 
     def _over_cells(self, integrand: Expr, degree: int | None = None) -> ufl.Form:
         dx = ufl.dx(domain=self._mesh, degree=degree or 2 * self._degree)
-        return integrand * self._discretisation.weight(self._x) * dx
+        return integrand * self._weight * dx
 
     def _over_facets(self, integrand: Expr, number: int) -> ufl.Form:
-        return (
-            integrand
-            * self._discretisation.weight(self._x)
-            * ufl.ds(number, domain=self._mesh, degree=2 * self._degree + 1)
-        )
+        ds = ufl.ds(number, domain=self._mesh, degree=2 * self._degree + 1)
+        return integrand * self._weight * ds
+
+    @property
+    def _weight(self) -> Any:
+        return self._discretisation.weight(self._x) if self._wet is None else self._wet
 
     @cached_property
     def _outflow(self) -> Kernel:

@@ -19,6 +19,7 @@ from microfem.physics.flow.drives import Drives
 from microfem.physics.flow.equations.network import TileNetwork
 from microfem.physics.flow.equations.slices import Slice
 from microfem.physics.flow.equations.unknowns import JOINTS, PRESSURE, PUMPS, VELOCITY, unknowns_for
+from microfem.physics.flow.equations.weak_walls import sweep_for
 from microfem.physics.flow.fields import Flow
 from microfem.physics.flow.motions import wall_velocity
 from microfem.solvers.blocks import Block, Sparse, build_matrix, on_diagonal
@@ -39,6 +40,7 @@ class Stokes:
         self.discretisation = space.discretisation
         self.slice = Slice(DistributedMesh(comm, space.mesh), space, drives)
         self.unknowns = unknowns_for(self.slice, level)
+        self.sweep = sweep_for(self.unknowns, space)
         self.layout = DofLayout(
             comm,
             [
@@ -66,6 +68,8 @@ class Stokes:
             name: np.where(self.fixed, each, -self.matrix.unconstrained_times(each))
             for name, each in patterns.items()
         }
+        for name, terms in self.sweep.drags():
+            self._lifts[""] += np.where(self.fixed, 0, self._drag(name, terms))
 
     def keep(self, matrix: PETSc.Mat) -> PETSc.Mat:
         self.made.callback(matrix.destroy)
@@ -112,23 +116,9 @@ class Stokes:
             zip(self.outflows, np.sum(self.comm.allgather(mine), axis=0).tolist(), strict=True)
         )
 
-    def swept(
-        self, sparse: Sparse, s: Floats | None = None, weight: float = 1, *, is_small: bool = False
-    ) -> AnyBlock:
-        """Sum a slice's bilinear form along the sweep, or take it at the heights `s`."""
-        s, weights = self.discretisation.layers(2) if s is None else (s, np.full(len(s), weight))
-        shapes, fields = self.discretisation.shapes(s), self.discretisation.fields
-        weighted = shapes.transpose(1, 2, 0) * weights
-        if sparse.data.shape[1] < self.discretisation.slots:
-            factors = (weighted @ shapes.swapaxes(0, 1)).reshape(-1, 3, fields, fields).sum(axis=1)
-        else:
-            factors = weighted[:, None] @ shapes.swapaxes(0, 1)
-        factors = factors.reshape(-1, fields, fields)
-        return self.unknowns.block(Block(VELOCITY, VELOCITY, sparse, factors, is_small))
-
     @cached_property
     def mass(self) -> PETSc.Mat:
-        return self.keep(build_matrix(self.layout, [self.swept(self.slice.mass()).plain]))
+        return self.keep(build_matrix(self.layout, self.sweep.bilinear(self.slice.mass)))
 
     def unknowns_of(self, flow: Flow) -> Floats:
         """Make the vector nearest to a flow in this level's space."""
@@ -167,39 +157,23 @@ class Stokes:
         )
 
     def _outflow(self, port: str) -> tuple[Ints, Floats]:
-        return self.by_field(
-            self.slice.outflow(port)
-            / (self.discretisation.extent if port in self.discretisation.caps else 1)
-        )
-
-    def by_field(self, flows: Floats) -> tuple[Ints, Floats]:
-        """Give the velocity's rows that carry a slice's `flows`, and the flow per unit of each."""
-        s, weights = self.discretisation.layers(2)
-        nodes = np.flatnonzero(flows.any(axis=1))
-        found = flows[nodes] @ np.tensordot(weights, self.discretisation.shapes(s), 1)
-        return self.unknowns.rows(nodes), self.unknowns.picked(nodes, found)
+        extent = self.discretisation.extent if port in self.discretisation.caps else 1
+        return self.sweep.flows(lambda: self.slice.outflow(port) / extent)
 
     def _blocks(self) -> list[AnyBlock]:
-        inside, *faces = self.slice.stiffness()
-        blocks = [self.swept(inside), *(self.swept(face, is_small=True) for face in faces)]
-        if slip := self.discretisation.cap_slip_length:
-            blocks.append(self.swept(self.slice.mass(), np.array([-1.0, 1]), 1 / slip))
         tubes = self.on_tubes(-1 / self.drives.tube_resistances)
-        return [*blocks, *on_diagonal(self.layout, PUMPS, tubes)]
+        return [*self.sweep.viscous(), *on_diagonal(self.layout, PUMPS, tubes)]
 
     def _constraints(self) -> list[AnyBlock]:
-        discretisation, blocks = self.discretisation, []
-        if discretisation.pressures:
-            (s, weights), (slots, sparse) = discretisation.layers(2), self.slice.continuity()
-            shapes = discretisation.scalar_shapes(s)[:, 0], discretisation.shapes(s)[:, slots]
-            factors = np.einsum("q,qm,qbg->bmg", weights, *shapes)
-            blocks.append(self.unknowns.block(Block(PRESSURE, VELOCITY, sparse, factors)))
+        blocks = self.sweep.continuity() if self.discretisation.pressures else []
         if self.drives.pumps:
             nodes, flows = zip(*map(self.outflows.__getitem__, self.drives.pumps), strict=True)
             rows = Sparse(np.cumsum([0, *map(len, nodes)]), *map(np.concatenate, (nodes, flows)))
             each = np.eye(self.layout.fields[VELOCITY])[:, None]
             blocks.append(Block(PUMPS, VELOCITY, rows, each, is_small=True))
-        return [*blocks, *(self.network.outflows(JOINTS, self.slice) if self.network else [])]
+        if self.network:
+            blocks += self.network.outflows(JOINTS, self.unknowns, self.discretisation)
+        return blocks
 
     def _prescribe(self) -> dict[str, Floats]:
         """Fix the driven unknowns. Give their values for each unit profile, and for walls as ""."""
@@ -227,6 +201,16 @@ class Stokes:
         if self.is_closed and self.layout.maps[PRESSURE].local_range[0] == 0:
             layout.owned(self.fixed, PRESSURE)[:1, 0] = True
         return patterns
+
+    def _drag(self, name: str, terms: list[AnyBlock]) -> Floats:
+        """Give the load of a floor or a lid that moves: its terms, at the wall's own velocity."""
+        (s, ds), x = self.discretisation.layers(2), np.zeros(self.layout.size)
+        places = self.slice.domain.scatter(self.slice.velocity_space, self.space.mesh.geometry)
+        velocity = wall_velocity(self.drives.case, name, self.space.metres(places, np.zeros(1)))
+        means = np.tensordot(ds / ds.sum(), self.discretisation.shapes(s)[:, :3], 1)
+        self.unknowns.add_load(velocity, means, self.layout.owned(x, VELOCITY))
+        matrix = BlockMatrix(self.layout, terms, (), self.fixed)
+        return matrix.unconstrained_times(x) / self.drives.scales.speed
 
     def _prescribed(self, name: str, nodes: Ints) -> Floats:
         """Give the fields nearest to a wall's velocity, or to a port's profile of any size."""

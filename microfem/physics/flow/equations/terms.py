@@ -91,6 +91,23 @@ def sliding(u: Velocity, v: Velocity, n: Expr, penalty: Expr, friction: Expr) ->
     return drag + _nitsche(u, v, n, penalty, outflow(u, n) * n, outflow(v, n) * n)
 
 
+def turning(u: Velocity, v: Velocity, n: Expr, curvature: Expr) -> Expr:
+    """Give the shear that the gradient's transpose has on an upright wall that no flow crosses."""
+    along = ufl.as_vector([-n[1], n[0], 0])
+    return -curvature * ufl.dot(u.value, along) * ufl.dot(v.value, along)
+
+
+def sticking(u: Velocity, v: Velocity, n: Expr, penalty: Expr) -> Expr:
+    """Allow no velocity on a wall whose nodes cannot be fixed."""
+    return _nitsche(u, v, n, penalty, u.value, v.value)
+
+
+def restraint(u: Velocity, v: Velocity, n: Expr, penalty: Expr, friction: Expr) -> Expr:
+    """Give the part of `sliding` that involves only the wall's own nodes, to precondition it."""
+    drag = friction * ufl.dot(_across(u.value, n), v.value)
+    return drag + penalty * outflow(u, n) * outflow(v, n)
+
+
 def _across(vector: Expr, direction: Expr) -> Expr:
     return vector - ufl.dot(vector, direction) * direction
 

@@ -24,6 +24,8 @@ from microfem.solvers.newton import Newton
 
 _GROUPING = 0.01
 """The share of the tolerance that groups of copies may lose."""
+_ROUGH_GROUPING = 0.03
+"""The share of the energy that they may lose where they serve only to estimate inertia."""
 
 
 class TiledEquations(NavierStokes):
@@ -34,16 +36,13 @@ class TiledEquations(NavierStokes):
         self._level, self._templates = level, level.templates
         self._units = units = UnitFlows(level, drives)
         self._network = TileNetwork(level.templates.tiling, units.moments, units.conductances)
-        rest = replace(level, space=replace(level.space, mesh=level.templates.rest))
-        super().__init__(Stokes(comm, rest, drives, self._network))
+        super().__init__(Stokes(comm, level.rest, drives, self._network))
         self.stokes.made.callback(units.close)
 
     def flow(self, x: Floats, before: Flow | None = None) -> Flow:
         """Make the whole chip's flow, with the groups of any flow `before` it."""
         multipliers, tiling = self._multipliers(x), self._templates.tiling
-        states = [
-            rows @ _root(g) for rows, g in zip(multipliers, self._units.conductances, strict=True)
-        ]
+        states = self._units.states(multipliers)
         if before and before.space.tiles:
             groups = before.space.tiles.groups
         else:
@@ -59,13 +58,16 @@ class TiledEquations(NavierStokes):
         velocity = self.primal(x)
         whole = self._layout.dot(velocity, self.matrix.times(velocity)) + sum(map(np.sum, energies))
         tiles = Tiles(self._templates, groups, max(lost, 0) / (whole or 1))
-        space = replace(self._level.space, mesh=tiles.mesh, tiles=tiles)
-        return self._whole(space, x, multipliers)
+        return self._whole(self._level.space.tiled(tiles), x, multipliers)
 
     def corrected(self, newton: Newton, x: Floats, flow: Flow) -> Flow:
         """Make the first correction for inertia, which each copy takes from its group's mean."""
         assert flow.space.tiles
         groups, elements = flow.space.tiles.groups, self._network.elements(JOINTS)
+        if (tiling := self._templates.tiling).has_steps:
+            # Each group then costs a solve.
+            pairs = zip(tiling.kinds, self._units.states(self._multipliers(x)), strict=True)
+            groups = [grouped(kind, own, (), _ROUGH_GROUPING) for kind, own in pairs]
         *fields, outflows = self._units.under_inertia([*map(_means, self._multipliers(x), groups)])
         added = np.zeros(self._layout.shape(JOINTS))
         for element, rows, own in zip(elements.elements, outflows, groups, strict=True):
@@ -101,18 +103,12 @@ class TiledEquations(NavierStokes):
         ):
             terms = [
                 [Sum(*pair), *(more[k][n] if more else ())]
-                for n, pair in enumerate(zip(units, multipliers, strict=True))
+                for n, pair in enumerate(zip(units, self._units.weights(multipliers), strict=True))
             ]
             found.append(space.tiles.field(field.coefficients, terms))
         return replace(
             rest, velocity=VectorField(space, found[0]), pressure=ScalarField(space, found[1])
         )
-
-
-def _root(conductance: Floats) -> Floats:
-    """Give the matrix that takes multipliers to a vector whose square is their flow's energy."""
-    values, vectors = np.linalg.eigh(conductance)
-    return np.asarray(vectors * np.sqrt(np.where(values > 1e-13 * values.max(), values, 0)))
 
 
 def _means(rows: Floats, groups: Ints) -> Floats:

@@ -11,7 +11,7 @@ from microfem.fem.levels import Level
 from microfem.fem.profiles import Profiles
 from microfem.physics.flow.equations.slices import Slice
 from microfem.simplices.piecewise import Piecewise
-from microfem.solvers.blocks import Block
+from microfem.solvers.blocks import Block, Sparse
 from microfem.solvers.layout import Nodes
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class NodalUnknowns:
     """Every field at every node. Its methods are collective."""
 
     def __init__(self, plane: Slice, level: Level) -> None:
-        self._domain, self._level = plane.domain, level
+        self.slice, self._domain, self._level = plane, plane.domain, level
         self._spaces = plane.velocity_space, plane.pressure_space
 
     @property
@@ -43,8 +43,12 @@ class NodalUnknowns:
         """Make a block between the slice's nodes act on the unknowns."""
         return block
 
-    def rows(self, nodes: Ints) -> Ints:
-        """Give the rows of the velocity's values that these nodes have."""
+    def functionals(self, block: Block) -> Block:
+        """Make a small block from the slice's velocity to other unknowns act on the velocity's."""
+        return block
+
+    def rows(self, nodes: Ints, group: int = VELOCITY) -> Ints:
+        """Give the rows of a group's values that these nodes have."""
         return nodes
 
     def picked(self, nodes: Ints, by_field: Floats) -> Floats:
@@ -103,8 +107,17 @@ class ZonedUnknowns(NodalUnknowns):
 
         return RaggedBlock(block, self.pairs[block.row_group], self.pairs[block.column_group])
 
-    def rows(self, nodes: Ints) -> Ints:
-        return self.pairs[VELOCITY].pairs_of(nodes)
+    def functionals(self, block: Block) -> Block:
+        sparse, height = block.matrices, block.factors.shape[1]
+        data = [
+            self.picked(sparse.columns, sparse.data @ row) for row in block.factors.swapaxes(0, 1)
+        ]
+        rows = np.repeat(sparse.rows, self.pairs[VELOCITY].sizes[sparse.columns])
+        pairs = Sparse.of_rows(rows, self.rows(sparse.columns), np.hstack(data))
+        return replace(block, matrices=pairs, factors=np.eye(3 * height).reshape(-1, height, 3))
+
+    def rows(self, nodes: Ints, group: int = VELOCITY) -> Ints:
+        return self.pairs[group].pairs_of(nodes)
 
     def picked(self, nodes: Ints, by_field: Floats) -> Floats:
         return self.pairs[VELOCITY].picked(nodes, by_field)

@@ -52,7 +52,7 @@ class _Load:
     @classmethod
     def of(cls, flow: Flow, name: str) -> Self:
         condition = flow.drives.case.condition(name)
-        s = None if condition.slips else {FLOOR: -1, LID: 1}.get(name)
+        s = None if condition.slips or condition.moves else {FLOOR: -1, LID: 1}.get(name)
         shear = cap_shear(flow.own, s) if s else None
         totals = flow.total(_on_cap(flow.own, name, shear) if shear else _on_wall(flow.own, name))
         return cls(totals[:3], totals[3:6], float(totals[6]), float(totals[7]), totals[8:])

@@ -1,0 +1,1 @@
+"""Finding the pieces of a plan that repeat."""
