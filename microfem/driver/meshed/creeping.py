@@ -65,4 +65,4 @@ def _scaled_integrals(of: LevelResults, u: float, mu: float) -> tuple[Bulk, dict
         flows = u * at.inflow, u * at.reverse_flow, u**2 * at.shear_squared
         crossings[name] = Crossing(*flows, mu * u * at.push, mu * u**2 * at.power)
     speeds = u * bulk.mean_speed, u**2 * bulk.mean_square_speed, u * bulk.peak_speed
-    return Bulk(mu * u**2 * bulk.dissipation, *speeds, bulk.volume), crossings
+    return Bulk(mu * u**2 * bulk.dissipation, *speeds, bulk.volume, bulk.peak_depth), crossings

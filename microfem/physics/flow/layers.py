@@ -13,14 +13,17 @@ from microfem.mesh.curved import batches_of
 from microfem.physics.flow.fields import Flow
 from microfem.simplices.piecewise import Piecewise, lagrange, quadrature
 
+type Peak = tuple[float, float]
+"""The highest speed, and the scaled depth of a plan where it is."""
 
-def layered_bulk(flow: Flow) -> tuple[Floats, float]:
-    """Integrate the dissipation, the speed, its square and one, and find the peak speed."""
+
+def layered_bulk(flow: Flow) -> tuple[Floats, Peak]:
+    """Integrate the dissipation, the speed, its square and one, and find the peak."""
     zones = [_zone_bulk(flow, zone) for zone in range(len(flow.space.parts))]
     return np.sum([totals for totals, _ in zones], axis=0), max(peak for _, peak in zones)
 
 
-def _zone_bulk(flow: Flow, zone: int) -> tuple[Floats, float]:
+def _zone_bulk(flow: Flow, zone: int) -> tuple[Floats, Peak]:
     discretisation, scales = flow.space.parts[zone][0].discretisation, flow.drives.scales
     (s, ds), gram = discretisation.rule(even=True), dissipation_form(discretisation)
     shapes = discretisation.shapes(s)[:, :3].reshape(-1, discretisation.fields)
@@ -33,7 +36,7 @@ def _zone_bulk(flow: Flow, zone: int) -> tuple[Floats, float]:
         totals += [heat @ areas, ds @ np.sqrt(squares) @ areas, ds @ squares @ areas, areas.sum()]
         peak = max(peak, float(squares.max()) ** 0.5)
     sizes = np.array([scales.speed, scales.speed**2, ds.sum()]) * scales.length**3
-    return totals * np.append(power_of(flow), sizes), scales.speed * peak
+    return totals * np.append(power_of(flow), sizes), (scales.speed * peak, discretisation.extent)
 
 
 def cap_shear(flow: Flow, s: float) -> Piecewise | None:

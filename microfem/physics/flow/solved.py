@@ -14,7 +14,7 @@ from microfem.estimation.levels import FLOOR_SHARE
 from microfem.geometry.body import Body
 from microfem.physics.ducts.bores import hydraulic_diameter
 from microfem.physics.flow.fields import Flow, Samples, shear_rate_squared
-from microfem.physics.flow.layers import is_plain, layered_bulk
+from microfem.physics.flow.layers import Peak, is_plain, layered_bulk
 from microfem.quantities.declaration import ROUND_OFF, Measurement, Measurements, Quantity
 
 if TYPE_CHECKING:
@@ -28,27 +28,26 @@ class Bulk:
     mean_square_speed: float
     peak_speed: float
     volume: float
+    peak_depth: float
+    """The scaled depth of a plan where its flow is fastest."""
 
     @classmethod
     def of(cls, flow: Flow) -> Self:
         totals, peak = (layered_bulk if is_plain(flow) else _sampled_bulk)(flow.own)
-        totals, peak = (
-            flow.total(totals),
-            max(flow.share.comm.allgather(peak)) if flow.share else peak,
-        )
-        dissipation, speeds, squares, volume = totals.tolist()
-        return cls(dissipation, speeds / volume, squares / volume, peak, volume)
+        speed, depth = max(flow.share.comm.allgather(peak)) if flow.share else peak
+        dissipation, speeds, squares, volume = flow.total(totals).tolist()
+        return cls(dissipation, speeds / volume, squares / volume, speed, volume, depth)
 
 
-def _sampled_bulk(flow: Flow) -> tuple[Floats, float]:
-    """Integrate the dissipation, the speed, its square and one, and find the peak speed."""
+def _sampled_bulk(flow: Flow) -> tuple[Floats, Peak]:
+    """Integrate the dissipation, the speed, its square and one, and find the peak."""
     totals, peak = np.zeros(4), 0.0
     for at in flow.inside(even=True):
         heat = at.viscosity * shear_rate_squared(at.gradient)
         speed = np.linalg.norm(at.velocity, axis=1)
         totals += at.integral(np.column_stack([heat, speed, speed**2, np.ones_like(speed)]))
         peak = max(peak, float(speed.max()))
-    return totals, peak
+    return totals, (peak, flow.space.body.chip.depth)
 
 
 @dataclass(frozen=True)
@@ -189,7 +188,7 @@ class SolvedFlow:
         elif body.drawing == "meridian":
             diameter = math.sqrt(4 * area / math.pi)
         else:
-            depth = body.chip.depth * body.length
+            depth = self.bulk.peak_depth * body.length
             diameter = 2 * area if self.case.is_plane else hydraulic_diameter(area / depth, depth)
         return max(self.port_reynolds, self.reynolds(speed, diameter) if diameter else 0)
 
