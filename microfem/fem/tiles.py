@@ -25,7 +25,7 @@ _MOST_SHOWN = 250_000
 def moment_orders(degree: int, modes: int, *, is_mirrored: bool, are_few: bool) -> Ints:
     """List the moments of velocity on a joint: a direction, and orders in depth and along it.
 
-    Where each costs a solve they `are_few`: 3, 6 and 11 from degree two on.
+    Where each costs a solve they `are_few`: 3, 7 and 12 from degree two on.
     """
     orders = np.array(
         [
@@ -162,6 +162,10 @@ class Tiles:
     def locate(self, points: Floats) -> tuple[Mask, Ints, Floats]:
         found, cells, local = self.templates.locate(points)
         return found, self._numbered(cells), local
+
+    def first_of(self, kind: int) -> int:
+        """Give the number of the first cell of that kind's first copy."""
+        return len(self.sources) + int(self.templates.sizes[:kind] @ self.templates.counts[:kind])
 
     def spread(self, chosen: Sequence[Ints]) -> tuple[CurvedMesh, Ints]:
         """Mesh the rest and the `chosen` copies of each kind. Also give those cells' numbers."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -139,12 +139,45 @@ class CurvedMesh:
 
     def adopt(self, field: Piecewise, source: "CurvedMesh") -> Piecewise:
         """Interpolate a field from another level of the same base mesh."""
+        parts = [
+            field.values(local.reshape(-1, 1, self.dim), hosts.ravel()).reshape(*hosts.shape, -1)
+            for hosts, local in self.hosts_in(source)
+        ]
+        return Piecewise(self.degree, np.concatenate(parts))
+
+    def uncut(self, degree: int) -> Self:
+        """Make the level of the base mesh itself."""
+        cells, places, corners = np.nonzero(self.weights > 1 - 1e-9)
+        roots, rows = np.unique(self.roots, return_inverse=True)
+        vertices = np.zeros((len(roots), self.dim + 1), dtype=int)
+        vertices[rows[cells], corners] = self.cells[cells, places]
+        order, sides = np.argsort(vertices, axis=1), faces(self.dim, self.dim - 1)
+        # A facet has no weight on the corner that is opposite its side of the base cell.
+        on_facets = self.weights[self.facet_cells[:, None], sides[self.facet_sides]].sum(axis=1)
+        owners = rows[self.facet_cells]
+        opposite = np.take_along_axis(on_facets, order[owners], axis=1).argmin(axis=1)
+        own_sides = (sides != opposite[:, None, None]).all(axis=2).argmax(axis=1)
+        kept = np.unique(owners * len(sides) + own_sides, return_index=True)[1]
+        flat = type(self)(
+            np.unique(np.sort(vertices), return_inverse=True)[1].reshape(vertices.shape),
+            roots,
+            np.eye(self.dim + 1)[order],
+            Piecewise(degree, np.zeros(0)),
+            self.names,
+            owners[kept],
+            own_sides[kept],
+            self.facet_tags[kept],
+            self.facet_curvatures[kept],
+        )
+        return replace(flat, geometry=flat.adopt(self.geometry, self))
+
+    def hosts_in(self, source: "CurvedMesh") -> Iterator[tuple[Ints, Floats]]:
+        """Locate each node in another level's cells, for a batch of cells at a time."""
         nodes = barycentric(lagrange(self.degree, self.dim).points)
         inverses = np.linalg.inv(source.weights)
         order = np.argsort(source.roots, kind="stable")
         counts = np.bincount(source.roots)
         firsts = np.cumsum(counts) - counts
-        parts = []
         for batch in batches(len(self.cells)):
             roots, wanted = self.roots[batch], nodes @ self.weights[batch]
             hosts, best = np.zeros(wanted.shape[:2], dtype=int), np.full(wanted.shape[:2], -np.inf)
@@ -155,6 +188,4 @@ class CurvedMesh:
                 depths = (wanted[rows] @ inverses[candidates]).min(axis=2)
                 hosts[rows] = np.where(depths > best[rows], candidates[:, None], hosts[rows])
                 best[rows] = np.maximum(depths, best[rows])
-            local = (wanted[:, :, None] @ inverses[hosts])[..., 1:].reshape(-1, 1, self.dim)
-            parts.append(field.values(local, hosts.ravel()).reshape(*hosts.shape, -1))
-        return Piecewise(self.degree, np.concatenate(parts))
+            yield hosts, (wanted[:, :, None] @ inverses[hosts])[..., 0, 1:]

@@ -1,5 +1,6 @@
 """A chip whose tiles are solved once gives what its whole mesh does, within the bars."""
 
+import gdstk
 import numpy as np
 import pytest
 import pyvista
@@ -13,7 +14,7 @@ from microfem.output.maps import sampling
 from microfem.output.maps.streamlines import Tracer
 from microfem.solvers.split import StalledError
 from tests.commands import microfem, quantities, saved, write
-from tests.drawings import box, dxf, outline
+from tests.drawings import box, dxf, gds, outline
 
 UM = 1e-6
 
@@ -60,6 +61,24 @@ def with_tube(case):
     return case.replace(boundary=case.boundary | {"inlet": inlet})
 
 
+def with_step(case):
+    region = {"points": np.multiply(box(-5, -5, 6, 110), UM).tolist(), "depth": 24 * UM}
+    return case.replace(geometry=case.geometry.replace(regions=[region]))
+
+
+def sieve(tolerance, **tables):
+    """Two trenches, with 14 shallow channels between them."""
+    with gds() as library:
+        channels = (gdstk.rectangle((x, 25), (x + 2, 45), 2) for x in range(24, 160, 10))
+        trenches = (gdstk.rectangle((0, y), (180, y + 30), 1) for y in (0, 40))
+        library.new_cell("top").add(*channels, *trenches)
+    shape = mf.File(path="a.gds", unit="um", depth={"1/0": 8 * UM, "2/0": 2 * UM})
+    ends = {"inlet": {"at": [0, 15 * UM], "pressure": 1}}
+    ends["outlet"] = {"at": [180 * UM, 55 * UM], "pressure": 0}
+    solver = mf.Solver(tolerance=tolerance)
+    return mf.Case(geometry=shape, fluid=designs.FLUID, boundary=ends, solver=solver, **tables)
+
+
 def is_tiled(result):
     return result._answer.flow.space.tiles is not None
 
@@ -93,6 +112,7 @@ CASES = {
     "tilted": lambda: array(lattice(), gravity={"slope": "20 deg"}),
     "comb": comb,
     "tubing": lambda: with_tube(array(lattice())),
+    "beside a step": lambda: with_step(array(lattice(), tolerance=0.05)),
 }
 
 
@@ -165,6 +185,30 @@ def test_streamlines_cross_the_joints(most_cells, monkeypatch):
     assert len(lines) == 20
     # Outlines have so few triangles that a line may find no way out of one.
     assert sum(line[-1, 0] > 199 * UM for line in lines) >= (20 if most_cells else 18)
+
+
+def test_tiles_with_steps_keep_clear_of_a_probe_and_agree_with_the_whole_mesh(monkeypatch):
+    tiled = mf.solve(case := sieve(0.1, probe={"p": {"at": [30 * UM, 15 * UM]}}))
+    kinds = tiled._answer.flow.space.tiles.templates.tiling.kinds
+    assert tiled.converged
+    assert [(len(kind.seams.edges), len(kind.shifts)) for kind in kinds] == [(1, 9), (1, 12)]
+    assert_within_bars(tiled, whole(case, monkeypatch))
+
+
+def test_maps_and_files_of_tiles_with_steps_have_the_shape_of_the_chip(monkeypatch):
+    result = mf.solve(sieve(0.2))
+    assert is_tiled(result)
+    for most_cells in (10**6, 0):
+        monkeypatch.setattr(sampling, "_MOST_TILED_CELLS", most_cells)
+        maps = sampling.maps_of(result._answer.flow)
+        sheet, areas = maps.fluid, abs(maps.fluid.signed_areas)
+        depths = (sheet.values["lid"] - sheet.values["floor"])[sheet.triangles].mean(axis=1)
+        assert areas @ depths == pytest.approx(result.geometry.volume.value, rel=1e-4)
+        lines = Tracer.of(sheet.welded()).through(maps.ports, 10)
+        assert sum(line[-1, 0] > 179 * UM for line in lines) >= 9
+    result.save("out", report=False)
+    volume = pyvista.read("out/fields.vtu").integrate_data()["Volume"][0]
+    assert volume == pytest.approx(result.geometry.volume.value, rel=1e-4)
 
 
 def test_the_files_hold_the_whole_fluid_or_say_that_they_do_not(monkeypatch):

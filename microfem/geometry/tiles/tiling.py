@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
+import shapely
 
 from microfem.arrays import Floats, Ints, Mask, Points, as_xy
 from microfem.geometry.chip import JOINT, Chip
@@ -69,12 +70,23 @@ class Tiling:
     @classmethod
     def of(cls, chip: Chip, tolerance: float, *, is_averaged: bool = False) -> Self | None:
         """Find them, if they would save much, and would move results by less than `tolerance`."""
+        found = cls._found(chip, [], tolerance, is_averaged=is_averaged)
+        if found and found.has_steps and chip.device.probe:
+            # Their joints have few moments, which serve sums, and not the flow at one place.
+            return cls._found(chip, _probed(chip), tolerance, is_averaged=is_averaged)
+        return found
+
+    @classmethod
+    def _found(
+        cls, chip: Chip, spared: Sequence[shapely.Geometry], tolerance: float, *, is_averaged: bool
+    ) -> Self | None:
         steps = Steps.of(chip)
         plan, count = replace(chip.plan, vertices=steps.seams.vertices), len(steps.seams.edges)
         if _turning(plan).sum() + _CIRCLES_OF_A_SEAM * count < LEAST_SAVING:
             return None
         throats = Throats.of(plan, chip.solid(plan))
-        throats = throats.select(steps.clear_of(throats.ends(plan)))
+        ends = throats.ends(plan)
+        throats = throats.select(steps.clear_of(ends) & _far_from(spared, ends, steps.levels))
         ends, pieces = throats.ends(plan), Pieces.of(plan, throats)
         spans = np.tile([0, chip.depth], (len(ends), 1))
         spans = chip.regions.span(ends.mean(axis=1)) if chip.regions else spans
@@ -153,6 +165,24 @@ class _Drawn(Regions):
                 # It is the copies' mean, and so may reach beyond the first.
                 found[owners == k] = self.tiling.spans[kind.sides[0, 0] // 2]
         return found
+
+
+def _probed(chip: Chip) -> list[shapely.Geometry]:
+    """Give the shape of each probe in the plan."""
+    found = [box.polygon for box in chip.probes.values()]
+    for probe in chip.device.probe.values():
+        if ends := [each for each in (probe.at, probe.start, probe.end) if each]:
+            places = as_xy(np.array([chip.frame.inward(complex(*each[:2])) for each in ends]))
+            found.append(shapely.multipoints(places).convex_hull)
+    return found
+
+
+def _far_from(shapes: Sequence[shapely.Geometry], ends: Points, levels: Floats) -> Mask:
+    """Mark the joints whose flaws have died out before they reach any of these shapes."""
+    reach = abs(np.diff(ends)[:, 0]) / 2 + np.ptp(levels)
+    far, joints = np.ones(len(ends), dtype=bool), shapely.linestrings(as_xy(ends))
+    far[shapely.STRtree(shapes).query(joints, "dwithin", reach)[0]] = False
+    return far
 
 
 def _turning(plan: Plan) -> Floats:

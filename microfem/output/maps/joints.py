@@ -3,65 +3,46 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
-from microfem.arrays import Floats, Ints, Points, as_xy
-from microfem.fem.space import Sites
+from microfem.arrays import Floats, Ints, Points, as_xy, cross
+from microfem.geometry.chip import JOINT
+from microfem.mesh.curved import CurvedMesh
 from microfem.mesh.triangles import zip_together
 from microfem.output.maps.sheets import Triangulation
-from microfem.output.maps.steps import on_caps
-from microfem.physics.flow.averaging import depth_average
-from microfem.physics.flow.fields import Flow
+from microfem.simplices.piecewise import barycentric, corners, faces
+from microfem.simplices.tiling import tiles
 
 _SEAM = 1e-4
 """The width of the strip of triangles that joins two sides, over its length."""
 
 
-def with_outlines(sheet: Triangulation, flow: Flow) -> tuple[Triangulation, Ints]:
-    """Add each tile as the polygon of its joints' ends and middles.
-
-    Also give the sides of triangles that lie on joints.
-    """
-    assert flow.space.tiles
-    tiling, first, triangles = (
-        flow.space.tiles.templates.tiling,
-        len(sheet.points),
-        [sheet.triangles],
-    )
-    for kind in tiling.kinds:
-        # The triangles fan out from the middle of the first joint.
-        count, size = len(kind.sides), 3 * kind.sides.shape[1]
-        fan = (np.arange(2, size)[:, None] * [0, 1, 1] + [1, 0, 1]) % size
-        triangles.append((first + size * np.arange(count)[:, None, None] + fan).reshape(-1, 3))
-        first += count * size
-    joints, sides = np.divmod(np.concatenate([kind.sides for kind in tiling.kinds], axis=None), 2)
-    starts, ends = (tiling.ends[joints, each] for each in (sides, 1 - sides))
-    places = flow.space.body.chip.frame.outward(np.linspace(starts, ends, 3, axis=1).ravel())
-    found, cells, local = flow.space.tiles.locate(as_xy(tiling.ends.mean(axis=1)))
-    values = {}
-    for name, column in _values(flow, Sites(cells, local, np.zeros((len(cells), 1)))).items():
-        added = np.repeat(column[np.cumsum(found)[joints] - 1], 3, axis=0)
-        if name not in ("pressure", "floor", "lid"):
-            added[0::3] = added[2::3] = 0
-        values[name] = np.concatenate([sheet.values[name], added])
-    points = np.concatenate([sheet.points, as_xy(places)])
-    firsts = len(sheet.points) + 3 * np.arange(len(joints))
-    links = np.add.outer(firsts, [0, 1, 1, 2]).reshape(-1, 2)
-    return Triangulation(points, np.concatenate(triangles), values, sheet.lines), links
+def joint_links(mesh: CurvedMesh, numbers: Ints, points: Floats, splits: int) -> Ints:
+    """Give the sides of a sheet's triangles that lie on joints, with the fluid on their left."""
+    on_joints = mesh.facets_of(JOINT)
+    # The nodes along each side of the reference cell, in order, make the links.
+    steps = barycentric(tiles(1, splits)[0])[np.argsort(tiles(1, splits)[0][:, 0])]
+    along = abs((steps @ corners(2)[faces(2, 1)])[:, :, None] - tiles(2, splits)[0]).sum(axis=3)
+    cells, sides = mesh.facet_cells[on_joints], mesh.facet_sides[on_joints]
+    chains = np.take_along_axis(numbers[cells], along.argmin(axis=2)[sides], axis=1)
+    first, last, apex = (points[k] @ [1, 1j] for k in (*chains.T[[0, -1]], numbers[cells, sides]))
+    chains = np.where(cross(last - first, apex - first)[:, None] > 0, chains, chains[:, ::-1])
+    return np.stack([chains[:, :-1], chains[:, 1:]], axis=2).reshape(-1, 2)
 
 
-def _values(flow: Flow, sites: Sites) -> dict[str, Floats]:
-    parts, mean = [], depth_average(flow)
-    for part in sites.split(-np.eye(3)[2]):
-        floor = flow.samples(replace(part, s=part.s - 1))
-        pressure = floor.pressure + flow.hydrostatic(flow.space.positions(part)[:, 0, 0])
-        parts.append((mean.values(part.points, part.cells)[:, 0], pressure, floor.wall_shear))
-    flux, pressure, shear = map(np.concatenate, zip(*parts, strict=True))
-    speed, shear = (np.linalg.norm(each, axis=1) for each in (flux, shear))
-    values = {"flux": flux, "speed": speed, "pressure": pressure, "shear": shear}
-    if flow.space.zones:
-        values |= on_caps(flow)(sites)
-        values["flux"] = flux * (values["lid"] - values["floor"])[:, None]
-    return values
+def _nearest(links: Points, ends: Points) -> Ints:
+    """Find the joint that each link lies on, or beside if its tile is not quite its template."""
+    from scipy.spatial import KDTree
+
+    middles = links.mean(axis=1)
+    found = np.asarray(KDTree(as_xy(ends.mean(axis=1))).query(as_xy(middles))[1])
+    # That is far quicker, and mostly right.
+    local = (middles - ends[found, 0]) / np.diff(ends)[found, 0]
+    is_off = abs(local - np.clip(local.real, 0, 1)) > 0.01
+    if is_off.any():
+        tree = shapely.STRtree(shapely.linestrings(as_xy(ends)))
+        found[is_off] = tree.nearest(shapely.points(as_xy(middles[is_off])))
+    return found
 
 
 def stitched(sheet: Triangulation, links: Ints, ends: Points) -> Triangulation:
@@ -70,20 +51,9 @@ def stitched(sheet: Triangulation, links: Ints, ends: Points) -> Triangulation:
     `links` are the sides of triangles that lie on joints, with the fluid on their left, and `ends`
     are the joints' own.
     """
-    from scipy.spatial import KDTree
-
     places: Points = sheet.points @ np.array([1, 1j])
     ways = ends[:, 1] - ends[:, 0]
-    # A joint is the diameter of a disc that holds no other, but another's middle may be nearer.
-    middles = places[links].mean(axis=1)
-    near = (
-        KDTree(as_xy(ends.mean(axis=1)))
-        .query(as_xy(middles), min(8, len(ends)))[1]
-        .reshape(len(links), -1)
-    )
-    local = (middles[:, None] - ends[near, 0]) / ways[near]
-    misses = abs(local - np.clip(local.real, 0, 1)) * abs(ways[near])
-    joints = np.take_along_axis(near, misses.argmin(axis=1)[:, None], 1)[:, 0]
+    joints = _nearest(places[links], ends)
     is_right = (np.diff(places[links])[:, 0] / ways[joints]).real < 0
     nodes, firsts = np.unique(links, return_index=True)
     chains, joints = (2 * joints + is_right)[firsts // 2], joints[firsts // 2]
@@ -94,7 +64,7 @@ def stitched(sheet: Triangulation, links: Ints, ends: Points) -> Triangulation:
     steps = np.minimum(np.arange(counts.max()), np.maximum(counts, 1)[:, None] - 1)
     padded = order[np.minimum((np.cumsum(counts) - counts)[:, None] + steps, len(order) - 1)]
     padded = padded.reshape(len(ends), 2, -1)[counts.reshape(-1, 2).all(axis=1)]
-    corners = zip_together(along[padded])
-    strips = nodes[padded].reshape(len(padded), -1)[np.arange(len(padded))[:, None, None], corners]
+    chosen = zip_together(along[padded])
+    strips = nodes[padded].reshape(len(padded), -1)[np.arange(len(padded))[:, None, None], chosen]
     strips = strips[(strips != np.roll(strips, 1, axis=2)).all(axis=2)]
     return replace(sheet, points=as_xy(places), triangles=np.concatenate([sheet.triangles, strips]))

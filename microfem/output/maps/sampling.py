@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from microfem.arrays import Floats, Ints, as_xy, cross
+from microfem.arrays import Floats, Ints, as_xy
 from microfem.fem.space import Sites
-from microfem.geometry.chip import JOINT
 from microfem.mesh.curved import batches
 from microfem.output.guard import spared
+from microfem.output.maps.coarse_tiles import with_coarse_tiles
 from microfem.output.maps.cuts import cuts_of
-from microfem.output.maps.joints import stitched, with_outlines
+from microfem.output.maps.joints import joint_links, stitched
 from microfem.output.maps.sheets import Maps, Patch, Triangulation
 from microfem.output.maps.steps import on_caps, parted
 from microfem.output.maps.tiled import MOST_TRIANGLES, mesh_lines, splits_for
@@ -18,7 +18,7 @@ from microfem.output.maps.volumes import cut_and_surface, mapped_scalars
 from microfem.physics.flow.averaging import depth_average, over, patches
 from microfem.physics.flow.fields import Flow
 from microfem.physics.flow.layers import shear_on_caps
-from microfem.simplices.piecewise import barycentric, corners, faces
+from microfem.simplices.piecewise import barycentric
 from microfem.simplices.tiling import tiles
 
 _BINS, _MOST_TILED_CELLS = 30, 300_000
@@ -104,26 +104,16 @@ def _between_caps(flow: Flow, nodes: Floats, numbers: Ints) -> dict[str, Floats]
 
 
 def _tiled(flow: Flow) -> Triangulation:
-    """Draw every cell of every tile, or just the tiles' outlines if that would be too many."""
+    """Draw every cell of every tile, or coarser tiles if that would be too many."""
     assert flow.space.tiles
     templates = flow.space.tiles.templates
     is_drawn = templates.counts @ templates.sizes < _MOST_TILED_CELLS
     spread = flow.spread([np.arange(count * is_drawn) for count in templates.counts])
     sheet, mesh = _swept(spread, "plan"), spread.space.mesh
-    splits, on_joints = splits_for(len(mesh.cells), 2), mesh.facets_of(JOINT)
-    # The nodes along each side of the reference cell, in order, make the links.
-    steps = barycentric(tiles(1, splits)[0])[np.argsort(tiles(1, splits)[0][:, 0])]
-    along = abs((steps @ corners(2)[faces(2, 1)])[:, :, None] - tiles(2, splits)[0]).sum(axis=3)
-    cells, sides = mesh.facet_cells[on_joints], mesh.facet_sides[on_joints]
-    numbers = parted(spread.space, mesh.node_numbers(splits))
-    chains = np.take_along_axis(numbers[cells], along.argmin(axis=2)[sides], axis=1)
-    first, last, apex = (
-        sheet.points[k] @ [1, 1j] for k in (*chains.T[[0, -1]], numbers[cells, sides])
-    )
-    chains = np.where(cross(last - first, apex - first)[:, None] > 0, chains, chains[:, ::-1])
-    links = np.stack([chains[:, :-1], chains[:, 1:]], axis=2).reshape(-1, 2)
+    splits = splits_for(len(mesh.cells), 2)
+    links = joint_links(mesh, parted(spread.space, mesh.node_numbers(splits)), sheet.points, splits)
     if not is_drawn:
-        sheet, more = with_outlines(sheet, flow)
+        sheet, more = with_coarse_tiles(sheet, flow)
         links = np.concatenate([links, more])
     return stitched(sheet, links, flow.space.body.chip.frame.outward(templates.tiling.ends))
 
