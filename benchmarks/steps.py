@@ -83,11 +83,14 @@ def check(folder: Path, parts: list[str]) -> bool:
 
     groove = [[100, 0], [140, 0], [240, 100], [200, 100]]
     fast = {"boundary.inlet": {"at": [0, 50], "mean_velocity": "0.3 m/s"}}
+    weir, belt = f"points = {box(150, 0, 190, 100)}, depth = 20", ["10 mm/s", 0, 0]
     designs = {
-        "a weir": (f"points = {box(150, 0, 190, 100)}, depth = 20", {}),
+        "a weir": (weir, {}),
         "a well": ("center = [170, 50], diameter = 60, depth = 90, floor = -40", {}),
         "a groove at an angle": (f"points = {groove}, depth = 80", {}),
         "a step at Re 20": (f"points = {box(120, 0, 340, 100)}, depth = 90, floor = -40", fast),
+        "a weir that slips": (weir, {"boundary.wall.slip_length": "0.5 um"}),
+        "a weir over a belt": (weir, {"boundary.floor.wall_velocity": belt}),
     }
     agree = []
     for name, (region, settings) in designs.items():

@@ -13,7 +13,7 @@ from microfem.circuits.circuit import Circuit
 from microfem.diagnostics import out_of_time
 from microfem.errors import LimitError, SolveError
 from microfem.solvers.nodal import Nodal, State, ill_conditioned
-from microfem.solvers.stepping import TimeStep, march
+from microfem.solvers.stepping import Steps, TimeStep, march
 
 MOST_WATCHED = 500
 
@@ -143,9 +143,8 @@ def transient(
         return math.sqrt(resistances @ x[: cuts[0]] ** 2)
 
     start = unknowns(initial_state(circuit))
-    states = march(
-        start, times, solve, norm, tolerance, longest, 0, 1e-3 * tolerance * longest, watch
-    )
+    steps = Steps(times.tolist(), tolerance, longest, first=1e-3 * tolerance * longest)
+    states = march(start, solve, norm, steps, watch)
     moments = [
         Moment(state_of(x), state_of(rate), seconds)
         for (x, rate), seconds in zip(states, times.tolist(), strict=True)

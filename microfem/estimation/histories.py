@@ -54,7 +54,8 @@ def usual(sizes: Sequence[Any] | Floats) -> float:
 
 def summit(times: Floats, values: Floats) -> tuple[int, float, float]:
     """Find the highest sample, how far the curve rises above it, and the error in that."""
-    k = int(values.argmax())
+    is_top = values >= values.max() - ROUND_OFF * np.ptp(values)
+    k = int(is_top.argmax())
     if not 0 < k < len(values) - 1:
         return k, 0.0, 0.0
     bends = np.diff(np.diff(values) / np.diff(times)) / (times[2:] - times[:-2])
@@ -63,6 +64,7 @@ def summit(times: Floats, values: Floats) -> tuple[int, float, float]:
     rise = float(-(slope**2) / (4 * bends[k - 1])) if bends[k - 1] < 0 else 0.0
     even = math.isclose(before, times[k + 1] - times[k], rel_tol=1e-6)
     if even and bends[max(k - 2, 0) : k + 1].max() < bends[k - 1] / 2:
-        return k, rise, rise / 4
+        # Between two equal samples the curve may as well be flat, as where a pump holds it.
+        return k, rise, rise if is_top[k + 1] else rise / 4
     # At a corner a parabola would overshoot. Uneven samples mean a table's row, which is the peak.
     return k, 0.0, min(rise, float(abs(np.diff(values[k - 1 : k + 2])).min())) if even else 0.0

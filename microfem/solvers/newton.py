@@ -118,6 +118,11 @@ class Newton:
         residual = self._residual(x, self.equations.nonlinear(x)) + more
         return x + self._solve_for(residual, refine=False)
 
+    def changed(self, x: Floats) -> Floats:
+        """Add roughly the change that N makes, to first order, to a solution under any load."""
+        self._count(0)
+        return x - self._solve_for(self.equations.nonlinear(x), refine=False)
+
     def _solve_for(
         self, load: Floats, *, refine: bool = True, guess: Floats | None = None
     ) -> Floats:

@@ -1,7 +1,7 @@
 """Second-order backward differences in time, with the step set by an estimate of its error."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,26 +20,32 @@ class TimeStep:
     guess: Floats
 
 
+@dataclass(frozen=True)
+class Steps:
+    """The rising times at which a solution is wanted, and the limits on the steps between them."""
+
+    stops: Sequence[float]
+    tolerance: float
+    """The share of the largest norm so far, or of `least`, that one step may leave wrong."""
+    longest: float
+    least: float = 0
+    first: float | None = None
+    """The length of the first step."""
+
+
 def march(
     start: Floats,
-    stops: Iterable[float],
     solve: Callable[[TimeStep], Floats | None],
     norm: Callable[[Floats], float],
-    tolerance: float,
-    longest: float,
-    least: float = 0,
-    first: float | None = None,
+    steps: Steps,
     watch: Callable[[float, Floats, Floats], None] | None = None,
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Yield x and dx/dt at each of the rising `stops`, from `start` at time zero.
-
-    Each step's error stays within `tolerance` of the largest `norm` so far, or of `least`.
-    `first` is the first step's length, and `watch` is shown every step that is kept.
-    """
+    """Yield x and dx/dt at each stop, from `start` at time zero. `watch` sees every kept step."""
+    tolerance, longest = steps.tolerance, steps.longest
     times, states, slope = [0.0], [start], np.zeros_like(start)
-    size, taken = max(norm(start), least), 0
-    wanted = first or longest * min(tolerance**0.5, 0.01) / 2
-    for stop in stops:
+    size, taken = max(norm(start), steps.least), 0
+    wanted = steps.first or longest * min(tolerance**0.5, 0.01) / 2
+    for stop in steps.stops:
         while (left := stop - times[-1]) > 1e-9 * longest:
             dt = left / math.ceil(left / wanted - 1e-6)
             step = _step(times, states, dt)

@@ -16,7 +16,7 @@ _UNIT_FLUID = {"viscosity": 1e-3, "density": 1}
 
 
 def checks() -> Iterator[Check]:
-    yield from (_s_cell(), _cavity(), _orifice())
+    yield from (_s_cell(), _cavity(), _orifice(), _weir())
     yield from (_cylinder_array(*row) for row in ((0.1, 24.83), (0.3, 102.9), (0.5, 532.5)))
     yield from _schaefer_turek()
     yield from _entrances()
@@ -41,6 +41,18 @@ def _s_cell() -> Check:
 def _box(width: float, height: float, depth: Any = "infinite", **more: Any) -> dict[str, Any]:
     points = [[0, 0], [width, 0], [width, height], [0, height]]
     return {"kind": "outline", "points": points, "depth": depth, **more}
+
+
+def _weir() -> Check:
+    gap = {"points": (1e-6 * np.array([[300, 0], [340, 0], [340, 200], [300, 200]])).tolist()}
+    tables = {
+        "geometry": _box(640e-6, 200e-6, 50e-6, regions=[gap | {"depth": 12e-6}]),
+        "boundary": {
+            "in": {"at": [0, 100e-6], "pressure": 1},
+            "out": {"at": [640e-6, 100e-6], **DRAIN},
+        },
+    }
+    return Check("weir", tables, [Expected("resistance", 2.3013e12, 0.005, "a prototype")], False)
 
 
 def _cavity() -> Check:

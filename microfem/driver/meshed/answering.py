@@ -1,6 +1,7 @@
 """From a meshed case to its answer."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -90,19 +91,16 @@ def _adapted(meshed: MeshedCase, *, only_creeping: bool) -> Refined[Solution]:
         return _adapted(plainer, only_creeping=only_creeping)
 
     simulation = Adaptive(meshed, _developed(meshed), only_creeping=only_creeping)
-    try:
+    if not meshed.tiling:
+        return _explained(simulation, meshed)
+    refined = None
+    with suppress(StalledError):
         refined = _explained(simulation, meshed)
-        if meshed.tiling and refined.failure is StalledError:
-            raise StalledError("A finer level stalled.")
-    except StalledError:
-        # Only tiles have no whole matrix to fall back on.
-        if not meshed.tiling:
-            raise
-        refined = again(with_tiles=False)
-        return replace(
-            refined, best=replace(refined.best, effort=replace(refined.best.effort, stalled=True))
-        )
-    if not (meshed.tiling and refined.limit and simulation.outgrows_tiles):
+    if not refined or refined.failure is StalledError:
+        # Tiles have no whole matrix to fall back on.
+        best = (refined := again(with_tiles=False)).best
+        return replace(refined, best=replace(best, effort=replace(best.effort, stalled=True)))
+    if not (refined.limit and simulation.outgrows_tiles):
         return refined
     try:
         other = again(with_tiles=meshed.tiling.is_averaged and not simulation.feels_inertia)

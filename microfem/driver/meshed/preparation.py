@@ -101,7 +101,7 @@ class MeshedCase:
             found = replace(found, resolutions=[first, first.enriched()])
             if tiling and not found._tiles_pay():
                 return cls.of(context, case, model, tiles=())
-        elif is_chip and is_stepped:
+        elif is_stepped:
             found = replace(found, resolutions=levels.resolutions(head_start=1))
         elif not is_chip and levels.favours_cubic(settings.tolerance):
             higher = levels.resolutions(head_start=1)

@@ -17,6 +17,7 @@ from microfem.physics.flow.equations.conductance import has_conductance, port_co
 from microfem.physics.flow.equations.navier_stokes import NavierStokes
 from microfem.physics.flow.quantities.conductance import conductances
 from microfem.physics.flow.quantities.splits import OUTLET_CV, Split
+from microfem.solvers.linear import TO_ROUND_OFF
 from microfem.solvers.newton import Newton
 
 
@@ -24,6 +25,8 @@ class LaminarSimulation(Simulation[Solution]):
     """The assembly of each level, its conductance matrix, and the count of its solves."""
 
     needs_jacobian: bool
+    accuracy = TO_ROUND_OFF
+    """The share of a flow that an iterative solver may leave wrong."""
 
     def __init__(self, meshed: MeshedCase) -> None:
         self.meshed, self.case = meshed, meshed.case
@@ -55,7 +58,7 @@ class LaminarSimulation(Simulation[Solution]):
             if strength and not self.case.time:
                 monitor.tell(f"a Newton step at {strength:.0%} strength")
 
-        with self.meshed.equations(resolution, watch) as (equations, newton):
+        with self.meshed.equations(resolution, watch, self.accuracy) as (equations, newton):
             is_wanted = self._wants_conductance(equations.stokes.level)
             matrix = port_conductance(equations.stokes, newton) if is_wanted else None
             if self.needs_jacobian:

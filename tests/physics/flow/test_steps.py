@@ -143,19 +143,9 @@ def test_gravity_adds_only_the_weight_of_the_fluid():
 
 
 def test_a_flow_in_time_settles_on_the_steady_one():
-    settings = {"boundary.inlet": {"at": [0, 100], "pressure": "1 Pa"}, "time.duration": "5 ms"}
-    settings |= {
-        "time.samples": 10,
-        "geometry.points": box(200, 0, 440, 200),
-        "boundary.outlet.at": [440, 100],
-    }
-    settings["boundary.inlet"]["at"] = [200, 100]
-    found = solved(settings | {"solver.tolerance": "20 %", "geometry.regions[0].depth": 25})
-    steady = mf.solve(found.case.replace(time=None, solver=mf.Solver(tolerance=0.025))).resistance
+    found = solved({"time": {"duration": "5 ms", "samples": 10}})
     assert found.model == "layered"
-    assert (
-        abs(found.flow_rate.value - 1 / steady.value) < found.flow_rate.error + 0.025 / steady.value
-    )
+    assert covers(found.resistance, RESISTANCE)
 
 
 def test_a_rig_and_a_network_take_several_depths():

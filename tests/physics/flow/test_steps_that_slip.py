@@ -3,7 +3,7 @@
 import pytest
 
 import microfem as mf
-from tests.commands import microfem, quantities, saved, write
+from tests.commands import write
 from tests.drawings import box, dxf
 
 CASE = """\
@@ -26,7 +26,10 @@ def solved(*arguments, **settings):
 
 
 def ends(length=200):
-    return {"inlet": {"at": [0, 20], "pressure": "1 Pa"}, "outlet": {"at": [length, 20], "pressure": 0}}
+    return {
+        "inlet": {"at": [0, 20], "pressure": "1 Pa"},
+        "outlet": {"at": [length, 20], "pressure": 0},
+    }
 
 
 def weir(walls):
@@ -67,7 +70,9 @@ def test_a_step_along_a_channel_that_slips_has_the_flow_of_its_section():
     found = solved(shape, ends(100) | {"wall": SLIP}, 0.05)
     section = [(0, 0), (80, 0), (80, 20), (40, 20), (40, 40), (0, 40)]
     duct = {"kind": "channel", "shape": "polygon", "points": section, "length": 100}
-    exact = solved(duct, {"inlet": {"pressure": "1 Pa"}, "outlet": {"pressure": 0}, "wall": SLIP}, 1e-3)
+    exact = solved(
+        duct, {"inlet": {"pressure": "1 Pa"}, "outlet": {"pressure": 0}, "wall": SLIP}, 1e-3
+    )
     assert (found.model, exact.model) == ("layered", "section")
     assert abs(found.resistance.value - exact.resistance.value) < found.resistance.error
 

@@ -6,7 +6,7 @@ import pytest
 import pyvista
 
 import microfem as mf
-from microfem.solvers.stepping import march
+from microfem.solvers.stepping import Steps, march
 from tests.commands import microfem, saved, write
 
 PIPE = """
@@ -40,7 +40,7 @@ def test_the_steps_are_of_second_order_and_meet_their_tolerance():
         def solve(step):
             return (step.history + math.sin(step.time)) / (step.rate + 1)
 
-        *_, (x, _) = march(np.ones(1), [3.0], solve, np.linalg.norm, tolerance, longest)
+        *_, (x, _) = march(np.ones(1), solve, np.linalg.norm, Steps([3.0], tolerance, longest))
         return abs(x[0] - (1.5 * math.exp(-3) + (math.sin(3) - math.cos(3)) / 2))
 
     assert math.log2(error(1, 0.02) / error(1, 0.01)) == pytest.approx(2, abs=0.1)

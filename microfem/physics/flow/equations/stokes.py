@@ -80,9 +80,13 @@ class Stokes:
 
     def load(self, seconds: float) -> Floats:
         signals = self.drives.pressures | self.drives.inflows
-        load = self.port_load({name: signal(seconds) for name, signal in signals.items()})
+        return self.load_of({name: signal(seconds) for name, signal in signals.items()}, walls=1)
+
+    def load_of(self, values: Mapping[str, float], walls: float = 0) -> Floats:
+        """Make the load of these drives alone, and of this share of the walls' motion."""
+        load = self.port_load(values)
         for name, lift in self._lifts.items():
-            load += lift * (signals[name](seconds) if name else 1)
+            load += lift * (values.get(name, 0) if name else walls)
         return load
 
     def port_load(self, values: Mapping[str, float]) -> Floats:

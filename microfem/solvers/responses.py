@@ -1,0 +1,133 @@
+"""A linear system in time, M dx/dt + A x = B g(t), solved from a few steady solutions.
+
+With U = A^-1 B and a basis V of the velocities that arise, x = U g - A^-1 M V da/dt, where `a` are
+the velocity's coefficients. Block Lanczos on A^-1 M finds V, and `a` then obeys a few scalar
+equations that cost nothing to step.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from microfem.arrays import Floats
+from microfem.solvers.stepping import Steps, TimeStep, march
+
+_MOST_VECTORS, _DEPENDENT, _DELAYS = 60, 1e-8, 8
+
+
+class LinearInTime(Protocol):
+    """Such a system. A vector is a rank's own part, and every method is collective."""
+
+    loads: list[Floats]
+    """The columns of B."""
+
+    def drives(self, time: float) -> Floats: ...
+
+    def solve(self, loads: Iterable[Floats]) -> Iterator[Floats]: ...
+
+    def momentum(self, x: Floats) -> Floats:
+        """Give the load M x."""
+
+    def weighted(self, x: Floats) -> Floats:
+        """Give the vector whose product with x is twice its kinetic energy."""
+
+    def products(self, rows: Floats, columns: Floats) -> Floats:
+        """Give the product of each of some vectors with each of some others."""
+
+
+@dataclass(frozen=True)
+class Response:
+    """The solution at each of some times."""
+
+    vectors: Floats
+    """The rows of U, and then those of A^-1 M V."""
+    weights: Floats
+    basis: Floats
+    coefficients: Floats
+    rates: Floats
+
+    def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield x, and a vector with the velocity of dx/dt."""
+        for weights, rates in zip(self.weights, self.rates, strict=True):
+            yield weights @ self.vectors, rates @ self.basis
+
+    @property
+    def fastest(self) -> int:
+        """The number of the time with the most kinetic energy."""
+        return int(np.square(self.coefficients).sum(axis=1).argmax())
+
+    def at(self, number: int) -> Floats:
+        return np.asarray(self.weights[number] @ self.vectors)
+
+
+def respond(
+    system: LinearInTime, steps: Steps, accuracy: float, *, from_rest: bool
+) -> Response | None:
+    """Solve to this share of the largest velocity, or give None if that takes too many vectors."""
+    steady = np.array([*system.solve(system.loads)])
+    none: Floats = np.zeros((0, steady.shape[1]))
+    basis, duals, delayed = none, none, none
+    fresh: Floats = steady
+    while len(basis) < _MOST_VECTORS:
+        count = len(basis)
+        basis, duals = _extended(system, basis, duals, fresh)
+        fresh = np.reshape([*system.solve(map(system.momentum, basis[count:]))], (-1, len(basis.T)))
+        delayed = np.vstack([delayed, fresh])
+        gains, delays = system.products(duals, steady), system.products(duals, delayed)
+        values, rates, echoes = _stepped(system.drives, gains, delays, steps, from_rest=from_rest)
+        # What the newest solutions have outside the basis is all that drives an error.
+        fresh = fresh - delays[:, count:].T @ basis
+        sizes = system.products(np.reshape([*map(system.weighted, fresh)], fresh.shape), fresh)
+        missed = np.einsum("tki,ij,tkj->tk", echoes[..., count:], sizes, echoes[..., count:])
+        if missed.max() <= accuracy**2 * max(np.square(values).sum(axis=1).max(), steps.least**2):
+            weights = np.hstack([[system.drives(time) for time in steps.stops], -rates])
+            return Response(np.vstack([steady, delayed]), weights, basis, values, rates)
+    return None
+
+
+def _extended(
+    system: LinearInTime, basis: Floats, duals: Floats, vectors: Floats
+) -> tuple[Floats, Floats]:
+    """Add what is new in each vector to an orthonormal basis, and to its `weighted` duals."""
+    for vector in vectors:
+        before, new = system.products(system.weighted(vector)[None], vector[None]).item(), vector
+        for _ in range(2):
+            new = new - system.products(duals, new[None])[:, 0] @ basis
+        dual = system.weighted(new)
+        if (square := system.products(dual[None], new[None]).item()) > _DEPENDENT**2 * before:
+            basis, duals = (
+                np.vstack([old, own / square**0.5]) for old, own in ((basis, new), (duals, dual))
+            )
+    return basis, duals
+
+
+def _stepped(
+    drives: Callable[[float], Floats],
+    gains: Floats,
+    delays: Floats,
+    steps: Steps,
+    *,
+    from_rest: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """Solve a + delays da/dt = gains g, and give a and da/dt at the stops.
+
+    Also give da/dt as it would echo in a motion that the basis lacks, for a range of its delays.
+    """
+    own, modes = np.linalg.eigh((delays + delays.T) / 2)
+    own, gains = np.maximum(own, 0), modes.T @ gains
+    lags = np.append(0, np.geomspace(steps.longest, steps.stops[-1], _DELAYS))[:, None]
+    echo, last = np.zeros((len(lags), len(own))), 0.0
+
+    def solve(step: TimeStep) -> Floats:
+        return np.asarray((gains @ drives(step.time) + own * step.history) / (1 + own * step.rate))
+
+    def watch(time: float, _: Floats, rate: Floats) -> None:
+        nonlocal echo, last
+        echo, last = (lags * echo + (time - last) * rate) / (lags + time - last), time
+
+    start = np.zeros(len(own)) if from_rest else gains @ drives(0)
+    states = march(start, solve, lambda a: float(a @ a) ** 0.5, steps, watch)
+    values, rates, echoes = zip(*((a, rate, echo) for a, rate in states), strict=True)
+    return np.array(values) @ modes.T, np.array(rates) @ modes.T, np.array(echoes) @ modes.T
