@@ -52,7 +52,7 @@ def _weir() -> Check:
             "out": {"at": [640e-6, 100e-6], **DRAIN},
         },
     }
-    return Check("weir", tables, [Expected("resistance", 2.3013e12, 0.005, "a prototype")], False)
+    return Check("weir", tables, [Expected("resistance", 2.3013e12, 0.005, "another code")], False)
 
 
 def _cavity() -> Check:
