@@ -175,6 +175,9 @@ def _field_obstacles(case: Case, model: str) -> Iterator[str]:
 def _stepped_obstacles(case: Case) -> Iterator[str]:
     if case.condition(WALL).moves:
         yield "a step whose face moves"
+    if case.is_stirred and any(wall.slip_length for wall in case.walls.values()):
+        # The stress where the two meet changes within a slip length, and no cells are cut for it.
+        yield "both a wall that moves and a slip length"
     if case.fluid.properties.thinning:
         yield "a shear-thinning fluid in a plan of several depths"
     for each in (each for each in SCALARS if each.applies(case) and not each.is_developed):

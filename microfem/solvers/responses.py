@@ -5,7 +5,7 @@ the velocity's coefficients. Block Lanczos on A^-1 M finds V, and `a` then obeys
 equations that cost nothing to step.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,7 +14,7 @@ import numpy as np
 from microfem.arrays import Floats
 from microfem.solvers.stepping import Steps, TimeStep, march
 
-_MOST_VECTORS, _DEPENDENT, _DELAYS = 60, 1e-8, 8
+_MOST_VECTORS, _DEPENDENT, _DELAYS = 80, 1e-8, 8
 
 
 class LinearInTime(Protocol):
@@ -24,6 +24,9 @@ class LinearInTime(Protocol):
     """The columns of B."""
 
     def drives(self, time: float) -> Floats: ...
+
+    def watch(self) -> None:
+        """Raise an error if it is time to stop."""
 
     def solve(self, loads: Iterable[Floats]) -> Iterator[Floats]: ...
 
@@ -41,10 +44,13 @@ class LinearInTime(Protocol):
 class Response:
     """The solution at each of some times."""
 
+    blocks: int
     vectors: Floats
     """The rows of U, and then those of A^-1 M V."""
     weights: Floats
     basis: Floats
+    gains: Floats
+    """The coefficients of U in that basis."""
     coefficients: Floats
     rates: Floats
 
@@ -54,36 +60,49 @@ class Response:
             yield weights @ self.vectors, rates @ self.basis
 
     @property
-    def fastest(self) -> int:
-        """The number of the time with the most kinetic energy."""
-        return int(np.square(self.coefficients).sum(axis=1).argmax())
+    def extremes(self) -> list[int]:
+        """The numbers of the times at which the whole flow, or what one drive makes, is fastest."""
+        found = {int(np.square(self.coefficients).sum(axis=1).argmax())}
+        for own in np.linalg.lstsq(self.gains, self.coefficients.T)[0]:
+            ends = {int(own.argmin()), int(own.argmax())} if len(self.gains.T) > 1 else set()
+            found |= {k for k in ends if abs(own[k]) > abs(own).max() / 3}
+        return sorted(found)
 
     def at(self, number: int) -> Floats:
         return np.asarray(self.weights[number] @ self.vectors)
 
 
 def respond(
-    system: LinearInTime, steps: Steps, accuracy: float, *, from_rest: bool
+    system: LinearInTime, steps: Steps, accuracy: float, fewest: int, *, from_rest: bool
 ) -> Response | None:
-    """Solve to this share of the largest velocity, or give None if that takes too many vectors."""
+    """Solve to this share of the largest velocity, or give None if that takes too many vectors.
+
+    It takes at least the `fewest` blocks, since a slow part may hold next to none of the energy.
+    """
+    if fewest * len(system.loads) > _MOST_VECTORS:
+        return None
     steady = np.array([*system.solve(system.loads)])
     none: Floats = np.zeros((0, steady.shape[1]))
-    basis, duals, delayed = none, none, none
+    basis, duals, delayed, blocks = none, none, none, 0
     fresh: Floats = steady
     while len(basis) < _MOST_VECTORS:
-        count = len(basis)
+        count, blocks = len(basis), blocks + 1
         basis, duals = _extended(system, basis, duals, fresh)
         fresh = np.reshape([*system.solve(map(system.momentum, basis[count:]))], (-1, len(basis.T)))
         delayed = np.vstack([delayed, fresh])
+        if blocks < fewest and len(fresh):
+            continue
         gains, delays = system.products(duals, steady), system.products(duals, delayed)
-        values, rates, echoes = _stepped(system.drives, gains, delays, steps, from_rest=from_rest)
+        values, rates, echoes = _stepped(system, gains, delays, steps, from_rest=from_rest)
         # What the newest solutions have outside the basis is all that drives an error.
-        fresh = fresh - delays[:, count:].T @ basis
-        sizes = system.products(np.reshape([*map(system.weighted, fresh)], fresh.shape), fresh)
+        rest = fresh - delays[:, count:].T @ basis
+        sizes = system.products(np.reshape([*map(system.weighted, rest)], rest.shape), rest)
         missed = np.einsum("tki,ij,tkj->tk", echoes[..., count:], sizes, echoes[..., count:])
-        if missed.max() <= accuracy**2 * max(np.square(values).sum(axis=1).max(), steps.least**2):
+        if missed.max() <= accuracy**2 * np.square(values).sum(axis=1).max():
             weights = np.hstack([[system.drives(time) for time in steps.stops], -rates])
-            return Response(np.vstack([steady, delayed]), weights, basis, values, rates)
+            vectors = np.vstack([steady, delayed])
+            return Response(blocks, vectors, weights, basis, gains, values, rates)
+        fewest = blocks + 1 + blocks // 3
     return None
 
 
@@ -104,7 +123,7 @@ def _extended(
 
 
 def _stepped(
-    drives: Callable[[float], Floats],
+    system: LinearInTime,
     gains: Floats,
     delays: Floats,
     steps: Steps,
@@ -116,7 +135,7 @@ def _stepped(
     Also give da/dt as it would echo in a motion that the basis lacks, for a range of its delays.
     """
     own, modes = np.linalg.eigh((delays + delays.T) / 2)
-    own, gains = np.maximum(own, 0), modes.T @ gains
+    own, gains, drives = np.maximum(own, 0), modes.T @ gains, system.drives
     lags = np.append(0, np.geomspace(steps.longest, steps.stops[-1], _DELAYS))[:, None]
     echo, last = np.zeros((len(lags), len(own))), 0.0
 
@@ -128,6 +147,9 @@ def _stepped(
         echo, last = (lags * echo + (time - last) * rate) / (lags + time - last), time
 
     start = np.zeros(len(own)) if from_rest else gains @ drives(0)
-    states = march(start, solve, lambda a: float(a @ a) ** 0.5, steps, watch)
-    values, rates, echoes = zip(*((a, rate, echo) for a, rate in states), strict=True)
-    return np.array(values) @ modes.T, np.array(rates) @ modes.T, np.array(echoes) @ modes.T
+    found = []
+    for a, rate in march(start, solve, lambda a: float(a @ a) ** 0.5, steps, watch):
+        system.watch()
+        found.append((a, rate, echo))
+    values, rates, echoes = (np.array(each) @ modes.T for each in zip(*found, strict=True))
+    return values, rates, echoes

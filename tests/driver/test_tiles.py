@@ -225,8 +225,7 @@ def test_the_files_hold_the_whole_fluid_or_say_that_they_do_not(monkeypatch):
     assert (share < 0.9, said) == (True, True)
 
 
-def test_two_ranks_agree_on_tiles():
-    write("""
+PILLARS = """
 [geometry]
 kind = "pillar_array"
 unit = "um"
@@ -235,15 +234,37 @@ diameter = 12
 pitch = 20
 rows = 12
 columns = 10
-[fluid]
-name = "water"
-[boundary]
-inlet.flow_rate = "0.1 uL/min"
-outlet.pressure = 0
-""")
+"""
+POCKETS = """
+solver.tolerance = "20 %"
+[geometry]
+kind = "file"
+path = "a.gds"
+depth = { "1/0" = "8 um", "2/0" = "2 um" }
+[boundary.inlet]
+at = ["0 um", "15 um"]
+[boundary.outlet]
+at = ["320 um", "15 um"]
+"""
+
+
+@pytest.mark.parametrize("shape", [PILLARS, POCKETS], ids=["pillars", "steps"])
+def test_two_ranks_agree_on_tiles(shape):
+    with gds() as library:
+        pockets = (gdstk.rectangle((x, 25), (x + 2, 40), 2) for x in range(24, 300, 10))
+        library.new_cell("top").add(*pockets, gdstk.rectangle((0, 0), (320, 30), 1))
+    write(shape)
+    settings = (
+        "fluid.name=water",
+        "boundary.inlet.flow_rate=10 nL/min",
+        "boundary.outlet.pressure=0",
+    )
     for ranks in (1, 2):
-        assert microfem("run", "case.toml", "--out", ranks, ranks=ranks).returncode == 0
-    assert saved("1")["cost"]["unknowns"] == saved("2")["cost"]["unknowns"] < 60_000
+        options = (f"--set={each}" for each in settings)
+        done = microfem("run", "case.toml", *options, "--verbose", "--out", ranks, ranks=ranks)
+        assert done.returncode == 0, done.stderr
+        assert " tiles, of " in done.stderr
+    assert saved("1")["cost"]["unknowns"] == saved("2")["cost"]["unknowns"]
     one, two = quantities(saved("1")), quantities(saved("2"))
     for key, found in one.items():
         assert abs(found["value"] - two[key]["value"]) <= 0.01 * found["error"], key

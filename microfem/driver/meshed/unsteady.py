@@ -10,16 +10,13 @@ import numpy as np
 from microfem.arrays import Floats
 from microfem.case.case import Time
 from microfem.diagnostics import Diagnostic
-from microfem.driver.meshed.checking import inertia_effects
-from microfem.driver.meshed.flows import LevelFlow
+from microfem.driver.meshed.linear_in_time import LinearLevels
 from microfem.driver.meshed.preparation import MeshedCase
 from microfem.driver.meshed.simulation import LaminarSimulation
 from microfem.driver.meshed.solution import Solution, measure
-from microfem.driver.meshed.steady import INERTIA_MARGIN, NEGLIGIBLE
 from microfem.driver.refinement import Monitor
 from microfem.parallel import on_root
 from microfem.physics.flow.diagnostics.validity import inertia_diagnostics
-from microfem.physics.flow.equations.creeping import CreepingInTime
 from microfem.physics.flow.equations.navier_stokes import NavierStokes
 from microfem.physics.flow.equations.stokes import Stokes
 from microfem.physics.flow.fields import Flow
@@ -27,15 +24,13 @@ from microfem.physics.flow.quantities.series import Series
 from microfem.physics.flow.sample_times import sample_count, sample_times
 from microfem.physics.flow.solved import InstantMetric, SolvedFlow
 from microfem.quantities.declaration import Measurements
-from microfem.quantities.estimates import Key
 from microfem.solvers.blocks import multiply
 from microfem.solvers.newton import Newton
-from microfem.solvers.responses import Response, respond
 from microfem.solvers.stepping import Steps, TimeStep, march
 
 
 class Unsteady(LaminarSimulation):
-    """It is solved as a linear flow for as long as that serves, and else step by step."""
+    """A simulation of a linear flow for as long as that serves, and else of each step."""
 
     def __init__(self, meshed: MeshedCase, settings: Time) -> None:
         super().__init__(meshed)
@@ -45,6 +40,7 @@ class Unsteady(LaminarSimulation):
             not case.is_parallel if case.solver.inertia == "auto" else case.solver.inertia
         )
         drives, body = meshed.drives, meshed.body
+        self._linear = LinearLevels(settings, case.solver.tolerance)
         # The other models are small, and their steps cheap.
         may_creep = meshed.model in ("layered", "volume") and case.solver.inertia is not True
         self.needs_jacobian = not may_creep or drives.at_rest or bool(drives.fluid.thinning)
@@ -60,8 +56,7 @@ class Unsteady(LaminarSimulation):
         fastest: tuple[float, list[Diagnostic]] = 0.0, []
         shares = self._times / self._times[-1]
         shown = np.searchsorted(shares, np.linspace(0, 1, self._settings.frames + 1)[1:] - 1e-9)
-        flows, left_out = self._flows(equations, newton)
-        for k, flow in enumerate(flows):
+        for k, flow in enumerate(self._flows(equations, newton, monitor)):
             monitor.check_time()
             monitor.tell(f"{shares[k]:.0%} of the time")
             row, self._roles, pace = on_root(comm, partial(self._sample, flow))
@@ -76,6 +71,7 @@ class Unsteady(LaminarSimulation):
             if coarse and coarse.series
             else {}
         )
+        left_out = {} if self.needs_jacobian else self._linear.left_out
         errors = {key: each + left_out.get(key, 0) for key, each in errors.items()}
         diagnostics = [*final.results.diagnostics, *fastest[1], *series.diagnostics(self.case)]
         tables = {**final.results.tables, "series": series.table(self.case, errors)}
@@ -85,55 +81,26 @@ class Unsteady(LaminarSimulation):
         )
         return Solution(final.level, flow, results, estimate, series, frames)
 
-    def _flows(
-        self, equations: NavierStokes, newton: Newton
-    ) -> tuple[Iterator[Flow], Mapping[Key, float]]:
-        """Give the flow at each sample, and the errors that leaving out convection adds."""
+    def _flows(self, equations: NavierStokes, newton: Newton, monitor: Monitor) -> Iterator[Flow]:
         stokes, steps = equations.stokes, self._steps(equations.stokes)
         equations.inertia = self._inertia
-        creeping = None if self.needs_jacobian else self._creeping(equations, newton, steps)
-        self.needs_jacobian = not creeping
-        states, left_out = creeping or (self._marched(equations, newton, steps), {})
-        inertia = self._inertia and not creeping
-        return (
-            replace(stokes.flow(x, time, inertia=inertia), acceleration=stokes.velocity(rate))
-            for time, (x, rate) in zip(self._times.tolist(), states, strict=True)
-        ), left_out
+        linear = (
+            None if self.needs_jacobian else self._linear.solve(equations, newton, steps, monitor)
+        )
+        self.needs_jacobian, inertia = not linear, self._inertia and not linear
+        states = linear or self._marched(equations, newton, steps)
+        for time, (x, rate) in zip(self._times.tolist(), states, strict=True):
+            yield replace(stokes.flow(x, time, inertia=inertia), acceleration=stokes.velocity(rate))
 
     def _steps(self, stokes: Stokes) -> Steps:
-        unit, share, body = (
-            stokes.drives.scales.time,
-            stokes.level.resolution.time_step,
-            self.meshed.body,
-        )
+        unit, share = stokes.drives.scales.time, stokes.level.resolution.time_step
+        volume = self.meshed.body.volume / self.meshed.body.length**3
         return Steps(
             (self._times / unit).tolist(),
             self.case.solver.tolerance / 20 * share**3,
             self._spacing / unit * share,
-            1e-4 * math.sqrt(stokes.drives.density * body.volume / body.length**3),
+            1e-4 * math.sqrt(volume),
         )
-
-    def _creeping(
-        self, equations: NavierStokes, newton: Newton, steps: Steps
-    ) -> tuple[Response, Mapping[Key, float]] | None:
-        """Solve the linear flow, unless what is nonlinear would matter where it is fastest."""
-        stokes, tolerance = equations.stokes, self.case.solver.tolerance
-        # Its steps cost next to nothing.
-        steps = replace(steps, tolerance=steps.tolerance / 27, longest=steps.longest / 3)
-        accuracy = tolerance / 50 * stokes.level.resolution.time_step
-        from_rest = self._settings.start == "rest"
-        response = respond(CreepingInTime(stokes, newton), steps, accuracy, from_rest=from_rest)
-        if not response or equations.is_linear:
-            return (response, {}) if response else None
-        x, seconds = response.at(response.fastest), float(self._times[response.fastest])
-        corrected = stokes.flow(newton.changed(x), seconds, inertia=self._inertia)
-        level = LevelFlow(
-            stokes.level.resolution, stokes.flow(x, seconds, inertia=False), None, corrected
-        )
-        effects = on_root(stokes.comm, partial(inertia_effects, level, None))
-        if effects.worst[0] > NEGLIGIBLE * tolerance:
-            return None
-        return response, {key: INERTIA_MARGIN * size for key, size in effects.errors.items()}
 
     def _marched(
         self, equations: NavierStokes, newton: Newton, steps: Steps
@@ -150,9 +117,7 @@ class Unsteady(LaminarSimulation):
             return newton.iterate(equations.admissible(step.guess), 1, 1e-5, trusting=True)
 
         def norm(x: Floats) -> float:
-            return math.sqrt(
-                abs(stokes.drives.density * stokes.layout.dot(x, multiply(stokes.mass, x)))
-            )
+            return math.sqrt(abs(stokes.layout.dot(x, multiply(stokes.mass, x))))
 
         return march(x, solve, norm, steps)
 

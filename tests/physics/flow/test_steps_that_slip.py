@@ -1,9 +1,14 @@
 """Plans of several depths whose walls slip or move, against flows that need no steps in a plan."""
 
+import json
+import tomllib
+
 import pytest
 
 import microfem as mf
-from tests.commands import write
+from microfem.case.files.writing import as_toml
+from microfem.driver.choice import choose_model
+from tests.commands import microfem, saved, write
 from tests.drawings import box, dxf
 
 CASE = """\
@@ -62,6 +67,22 @@ def test_a_weir_between_planes_of_symmetry_has_the_flow_of_a_plane_one(walls):
     assert found.model == "layered"
     assert abs(found.flow_rate.value - 40e-6 * plane.value) < found.flow_rate.error
     assert abs(found.mass_imbalance.value) < 1e-8
+
+
+def test_a_moving_wall_beside_a_slip_length_is_left_to_the_volume_model():
+    assert choose_model(case_of(*weir({"floor": SLIDING, "lid": SLIP}), 0.05)) == "volume"
+
+
+def test_two_ranks_agree_on_a_moving_floor():
+    shape, boundary = weir({"floor": SLIDING})
+    tables = tomllib.loads(CASE) | {"boundary": boundary, "solver": {"tolerance": 0.2}}
+    tables["geometry"] |= shape
+    write(as_toml(json.loads(json.dumps(tables))))
+    for ranks in (1, 2):
+        done = microfem("run", "case.toml", "--no-report", "--out", ranks, ranks=ranks)
+        assert done.returncode == 0, done.stderr
+    one, two = (saved(ranks)["flow_rate"] for ranks in "12")
+    assert abs(one["value"] - two["value"]) < 0.1 * one["error"]
 
 
 def test_a_step_along_a_channel_that_slips_has_the_flow_of_its_section():

@@ -1,6 +1,6 @@
 """A creeping flow in time, which is linear, with the inertance of its tubing."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -15,8 +15,8 @@ from microfem.solvers.newton import Newton
 class CreepingInTime:
     """The equations as `respond` takes them. All that is constant makes one drive. Collective."""
 
-    def __init__(self, stokes: Stokes, newton: Newton) -> None:
-        self._stokes, self._newton, drives = stokes, newton, stokes.drives
+    def __init__(self, stokes: Stokes, newton: Newton, watch: Callable[[], None]) -> None:
+        self._stokes, self._newton, self.watch, drives = stokes, newton, watch, stokes.drives
         signals = drives.pressures | drives.inflows
         self._varying = {name: each for name, each in signals.items() if np.ptp(each.extremes)}
         constant = {name: each(0) for name, each in signals.items() if name not in self._varying}
@@ -29,6 +29,7 @@ class CreepingInTime:
         return np.array([*(each(seconds) for each in self._varying.values()), 1][: len(self.loads)])
 
     def solve(self, loads: Iterable[Floats]) -> Iterator[Floats]:
+        self.watch()
         return self._newton.solve_others([partial(np.array, load) for load in loads])
 
     def momentum(self, x: Floats) -> Floats:

@@ -95,7 +95,7 @@ class Stokes:
         for name in filter(values.__contains__, drives.held):
             nodes, flows = self.outflows[name]
             self.layout.owned(load, VELOCITY)[nodes] -= values[name] * flows
-        inflows = np.array([values.get(name, 0.0) for name in drives.pumps])
+        inflows = np.array([values.get(name, 0.0) for name in drives.pumps], dtype=float)
         inflows[self.fed] /= drives.tube_resistances
         self.layout.put(load, PUMPS, -inflows)
         load[self.fixed] = 0

@@ -1,0 +1,64 @@
+"""A flow in time as a linear one, for as long as what that leaves out does not matter."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from microfem.arrays import Floats
+from microfem.case.case import Time
+from microfem.driver.meshed.checking import inertia_effects
+from microfem.driver.meshed.flows import LevelFlow
+from microfem.driver.meshed.steady import INERTIA_MARGIN, NEGLIGIBLE
+from microfem.driver.refinement import Monitor
+from microfem.estimation.levels import ErrorEstimate
+from microfem.parallel import on_root
+from microfem.physics.flow.equations.creeping import CreepingInTime
+from microfem.physics.flow.equations.navier_stokes import NavierStokes
+from microfem.quantities.estimates import Key
+from microfem.solvers.newton import Newton
+from microfem.solvers.responses import Response, respond
+from microfem.solvers.stepping import Steps
+
+_MORE_BLOCKS = 2
+"""Each level takes this many more than the last, so that their difference shows what those lack."""
+_TRIED_LEVELS = 2
+
+
+class LinearLevels:
+    """A solver of one level after another. Collective."""
+
+    def __init__(self, settings: Time, tolerance: float) -> None:
+        self._from_rest, self._tolerance, self._blocks = settings.start == "rest", tolerance, 0
+        self.left_out: Mapping[Key, float] = {}
+        """The errors of leaving out convection, and what is not linear in the tubes' laws."""
+
+    def solve(
+        self, equations: NavierStokes, newton: Newton, steps: Steps, monitor: Monitor
+    ) -> Response | None:
+        """Give None if the flow must be stepped as a whole."""
+        stokes, self._blocks = equations.stokes, self._blocks + _MORE_BLOCKS
+        system = CreepingInTime(stokes, newton, monitor.check_time)
+        shorter = replace(steps, tolerance=steps.tolerance / 8, longest=steps.longest / 2, least=0)
+        accuracy = self._tolerance / 50 * stokes.level.resolution.time_step
+        found = respond(system, shorter, accuracy, self._blocks, from_rest=self._from_rest)
+        self._blocks = found.blocks if found else 0
+        if not found or equations.is_linear or stokes.level.resolution.level >= _TRIED_LEVELS:
+            return found
+        errors: dict[Key, float] = {}
+        for k in found.extremes:
+            seconds = steps.stops[k] * stokes.drives.scales.time
+            effects = _effects(equations, newton, found.at(k), seconds)
+            if effects.worst[0] > NEGLIGIBLE * self._tolerance:
+                return None
+            errors |= {key: max(size, errors.get(key, 0)) for key, size in effects.errors.items()}
+        self.left_out = {key: INERTIA_MARGIN * size for key, size in errors.items()}
+        return found
+
+
+def _effects(equations: NavierStokes, newton: Newton, x: Floats, seconds: float) -> ErrorEstimate:
+    """Estimate them as if this flow stayed, which overstates them."""
+    stokes = equations.stokes
+    corrected = stokes.flow(newton.changed(x), seconds, inertia=equations.inertia)
+    flow = stokes.flow(x, seconds, inertia=False)
+    solved = LevelFlow(stokes.level.resolution, flow, None, corrected)
+    return on_root(stokes.comm, partial(inertia_effects, solved, None))
