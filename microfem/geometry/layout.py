@@ -12,8 +12,9 @@ from microfem.diagnostics import Diagnostic
 from microfem.errors import InputError
 from microfem.geometry.body import Body
 from microfem.geometry.chip import Box, Chip
+from microfem.geometry.depths.ambiguities import hidden_regions, region_diagnostics
 from microfem.geometry.depths.dams import check_joined
-from microfem.geometry.depths.division import divide_by_regions
+from microfem.geometry.depths.division import check_wetted, divide_by_regions
 from microfem.geometry.depths.masks import Masks
 from microfem.geometry.names import ENDS, check_names, closed_outlets, drawn_names
 from microfem.geometry.plan_openings import plan_opening
@@ -55,11 +56,13 @@ def plan_body(device: Device, sketch: Sketch) -> Body:
     if (given := device.geometry.depth_regions) or sketch.deeper:
         masks, is_as_drawn = Masks.of(sketch, given, frame), plan is drawn
         plan, regions, snapped = divide_by_regions(plan, masks, frame)
-        check_joined(plan, regions)
         divided, whole = (
             (plan, regions) if is_as_drawn else divide_by_regions(drawn, masks, frame)[:2]
         )
-        volume, warnings = whole.volume(divided), [*warnings, *snapped]
+        check_wetted(divided, whole, masks.drawn)
+        check_joined(plan, regions, frame)
+        hidden = hidden_regions(divided, whole, masks.drawn) if len(given) > 1 else ()
+        volume, warnings = whole.volume(divided), [*warnings, *snapped, *hidden]
     probes = {name: _box(name, p, plan, frame) for name, p in device.probe.items() if p.center}
     template = (
         "Probe '{name}' reaches outside the outline. Its results are for the part in the fluid."
@@ -72,6 +75,8 @@ def plan_body(device: Device, sketch: Sketch) -> Body:
     chip = Chip(device, frame, plan, depth, probes, regions, floor=sketch.floor)
     height = float(np.ptp(regions.spans)) if regions else depth
     warnings = [*sketch.warnings, *warnings, *closed_outlets(device), *pockets, *overhangs]
+    if regions:
+        warnings += region_diagnostics(chip, regions)
     if caps:
         warnings += _out_of_proportion(device, sketch, depth, frame.length)
     return Body(

@@ -16,9 +16,11 @@ from microfem.mesh.sizing import cut_facets, cut_seams, is_crowded
 from microfem.mesh.spacing import CROWDED, USUAL, Spacing
 from microfem.mesh.triangles import SIDES
 from microfem.mesh.triangulation import in_runs, triangulate
-from microfem.simplices.keys import find
+from microfem.simplices.keys import find, keys
 
-_MOST_ATTEMPTS = 12
+_MOST_ATTEMPTS = 20
+_STRAIGHT_SAG, _STRAIGHT_SWEEP = 5e-4, 0.03
+"""The most that an arc which is taken for straight may bulge, over the depth, and may turn."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ def base_mesh(
     probes = [*chip.probes.values()]
     plan, runs, spacing = cut_runs(plan, chip.closed(plan), seams, probes, spacing)
     facets = cut_facets(chip, plan, seams, in_runs(plan, runs), spacing, most_unknowns)
-    boundary, steiner = _uncrossed(facets.plan), np.zeros(0, dtype=complex)
+    (boundary, seams), steiner = _uncrossed(chip, facets.plan, seams), np.zeros(0, dtype=complex)
     if crowded:
         # Each attempt takes many seconds, and would pinch other cells.
         bulging = np.flatnonzero(
@@ -148,31 +150,78 @@ def base_mesh(
         pinched = mesh.pinched_facets()
         if not len(pinched):
             return mesh
-        walls, pinched = boundary.join(seams), np.unique(pinched)
-        place = chip.frame.place(walls.starts[pinched[0]])
-        if crowded or attempt:
+        pinched = np.unique(pinched)
+        place = chip.frame.place(vertices[mesh.facets[pinched[0], 0]])
+        if len(seams.edges):
+            boundary, seams, pinched = _straightened(chip, boundary, seams, pinched)
+        walls = boundary.join(seams)
+        if len(pinched) and (crowded or attempt):
             steiner, pinched = _with_steiner_points(walls, pinched, steiner)
-        own, inner = np.split(pinched, [np.searchsorted(pinched, len(boundary.edges))])
-        seams = _halved(replace(seams, vertices=boundary.vertices), inner - len(boundary.edges))
-        boundary = _uncrossed(_halved(replace(boundary, vertices=seams.vertices), own))
-    raise SolveError(f"The gap at {place} is too fine to mesh. Widen it, or close it.")
+        boundary, seams = _uncrossed(chip, *_both_halved(boundary, seams, pinched))
+    raise _too_fine(place)
+
+
+def _straightened(
+    chip: Chip, boundary: Plan, seams: Plan, pinched: Ints
+) -> tuple[Plan, Plan, Ints]:
+    """Straighten the arcs that are all but straight, if they are pinched or near one that is.
+
+    No curved cell fits where a step runs just beside a round wall. Also give the other pinched.
+    """
+    assert chip.regions
+    both, count = boundary.join(seams), len(boundary.edges)
+    most = _STRAIGHT_SAG * min(1.0, float(np.diff(chip.regions.spans).max()))
+    is_flat = (abs(both.sweeps) < _STRAIGHT_SWEEP) & (abs(both.sweeps) * both.lengths < 8 * most)
+    segments, is_near = both.segments(), np.zeros(len(is_flat), dtype=bool)
+    is_near[
+        shapely.STRtree(segments).query(segments[pinched], "dwithin", 4 * both.lengths[pinched])[1]
+    ] = True
+    sweeps = np.where(is_flat & is_near, 0, both.sweeps)
+    parts = replace(boundary, sweeps=sweeps[:count]), replace(seams, sweeps=sweeps[count:])
+    return *parts, pinched[~is_flat[pinched]]
+
+
+def _too_fine(place: str) -> SolveError:
+    return SolveError(f"The gap at {place} is too fine to mesh. Widen it, or close it.")
+
+
+def _both_halved(boundary: Plan, seams: Plan, facets: Ints) -> tuple[Plan, Plan]:
+    """Halve these facets, in rising order. Those of the seams are numbered after the boundary's."""
+    own, inner = np.split(facets, [np.searchsorted(facets, len(boundary.edges))])
+    seams = _halved(replace(seams, vertices=boundary.vertices), inner - len(boundary.edges))
+    boundary = _halved(replace(boundary, vertices=seams.vertices), own)
+    return boundary, replace(seams, vertices=boundary.vertices)
 
 
 def _halved(plan: Plan, edges: Ints) -> Plan:
     return plan.divide(edges, np.full(len(edges), 0.5))[0] if len(edges) else plan
 
 
-def _uncrossed(facets: Plan) -> Plan:
-    """Halve arcs until no chord cuts through a thin wall, and into the fluid beyond it."""
+def _uncrossed(chip: Chip, boundary: Plan, seams: Plan) -> tuple[Plan, Plan]:
+    """Halve arcs until no chord cuts through a thin wall, or passes a step beside it."""
+    seams = replace(seams, vertices=boundary.vertices)
     for _ in range(_MOST_ATTEMPTS):
+        facets = replace(boundary.join(seams), edges=np.vstack([boundary.edges, seams.edges]))
         segments, arcs = facets.segments(), np.flatnonzero(facets.sweeps)
         rows, others = shapely.STRtree(segments).query(segments[arcs], "crosses")
         sags = abs(facets.sweeps) * facets.lengths
-        crossing = np.unique(arcs[rows][sags[arcs[rows]] >= sags[others] / 2])
+        crossing = arcs[rows][sags[arcs[rows]] >= sags[others] / 2]
+        crossing = np.union1d(crossing, _passing(facets, arcs) if len(seams.edges) else crossing)
         if not len(crossing):
-            break
-        facets = _halved(facets, crossing)
-    return facets
+            return boundary, seams
+        boundary, seams = _both_halved(boundary, seams, crossing)
+    # Gmsh would search for ever.
+    raise _too_fine(chip.frame.place(facets.starts[crossing[0]]))
+
+
+def _passing(facets: Plan, arcs: Ints) -> Ints:
+    """Find the arcs that have a vertex between them and their chord, or that share the chord."""
+    outlines = np.column_stack([facets.points(t, arcs) for t in np.linspace(0, 1, 9)])
+    tree = shapely.STRtree(shapely.points(as_xy(facets.vertices[np.unique(facets.edges)])))
+    rows, vertices = tree.query(shapely.polygons(as_xy(outlines)), "contains")
+    is_end = (facets.edges[arcs[rows]] == np.unique(facets.edges)[vertices, None]).any(axis=1)
+    _, chords, counts = np.unique(keys(facets.edges), return_inverse=True, return_counts=True)
+    return np.append(arcs[rows[~is_end]], arcs[counts[chords[arcs]] > 1])
 
 
 def _with_steiner_points(walls: Plan, pinched: Ints, steiner: Points) -> tuple[Points, Ints]:

@@ -1,5 +1,7 @@
 """`inspect --depth LAYER=DEPTH` on drawings of two and three masks."""
 
+import math
+
 import pytest
 
 import microfem as mf
@@ -37,3 +39,11 @@ def test_each_layer_is_listed_with_its_share_and_becomes_a_region(layers, depths
 def test_a_layer_that_is_left_out_is_listed_with_its_share(capsys):
     assert main(["inspect", drawing({"flow": TRENCH, "wells": WELLS}, "dxf")]) == 0
     assert "Layer 'wells' covers 7.0" in capsys.readouterr().out
+
+
+def test_layers_without_a_depth_are_cut_out_as_posts_or_named(capsys):
+    layers = {**WEIR, "posts": WELLS[:3], "grooves": [(2000, -50, 2050, 50)]}
+    assert main(["inspect", drawing(layers, "dxf"), "--depth", "flow=20um", "weir=2um"]) == 0
+    assert "'grooves' meet it, and are left out" in " ".join(capsys.readouterr().out.split())
+    body = build_body(mf.load("mask.toml").device, "layered")
+    assert 1e12 * body.plan_area == pytest.approx(3000 * 100 - 3 * math.pi * 15**2)

@@ -63,7 +63,7 @@ class Region(Table):
                 raise KeyedError("count", "must be [columns, rows], as pitch has two steps.")
             if columns > 1 and not along:
                 raise KeyedError(
-                    "pitch", "is missing. Give the step from one to the next as [x, y]."
+                    "pitch", "is missing or zero. Give the step from one to the next as [x, y]."
                 )
         elif (columns > 1 and not along) or (rows > 1 and not across):
             raise KeyedError(

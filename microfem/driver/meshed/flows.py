@@ -15,6 +15,8 @@ from microfem.physics.flow.fields import Flow
 from microfem.solvers.linear import TO_ROUND_OFF
 from microfem.solvers.newton import Newton
 
+_USUAL_TOLERANCE = 0.005
+
 
 @dataclass(frozen=True)
 class LevelRequest:
@@ -89,8 +91,10 @@ class FlowSolver:
             return TO_ROUND_OFF
         if not body.chip.regions:
             return request.accuracy
-        # Steps leave far more error in the field, and a resistance has the square of this.
-        return request.accuracy * (10 if case.probe or len(case.ports) > 2 else 100)
+        # A check that stopped as early as a loose tolerance allows would not see a small error.
+        accuracy = request.accuracy * min(_USUAL_TOLERANCE / case.solver.tolerance, 1)
+        # A resistance has the square of this error. A probe may lie where the flow has no energy.
+        return accuracy * (1 if case.probe else 10 if len(case.ports) > 2 else 100)
 
     def _iterated(self, equations: NavierStokes, newton: Newton, request: LevelRequest) -> Floats:
         guess = request.guess

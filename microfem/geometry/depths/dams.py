@@ -4,12 +4,14 @@ import numpy as np
 
 from microfem.arrays import Ints
 from microfem.errors import InputError
+from microfem.geometry.planar.frame import Frame
 from microfem.geometry.planar.loops import Loops
 from microfem.geometry.planar.plan import Plan
 from microfem.geometry.planar.regions import Regions
+from microfem.units.display import lab_text
 
 
-def check_joined(plan: Plan, regions: Regions) -> None:
+def check_joined(plan: Plan, regions: Regions, frame: Frame) -> None:
     """Raise InputError if such seams cut the fluid into more pieces than its plan has."""
     left, right = regions.banks
     is_dam = np.maximum(left, right)[:, 0] >= np.minimum(left, right)[:, 1]
@@ -20,9 +22,12 @@ def check_joined(plan: Plan, regions: Regions) -> None:
     sweeps = np.concatenate([plan.sweeps, dams.sweeps, -dams.sweeps])
     banks = Plan(plan.vertices, edges, sweeps, np.zeros(len(edges), dtype=int), plan.names)
     if _pieces(banks, Loops.of(_leftmost(banks))) > _pieces(plan, plan.ordered):
+        spans = sorted((frame.length * each[is_dam][0]).tolist() for each in (left, right))
+        low, high = (" to ".join(lab_text(z, "m") for z in span) for span in spans)
         raise InputError(
-            "geometry.regions: cut the fluid into pieces, as one's floor is at or above its "
-            "neighbour's lid. A region's depth is measured from its own floor."
+            f"geometry.regions: cut the fluid into pieces. At {frame.place(dams.points(0.5)[0])} "
+            f"it reaches from z = {low} on one side, and from {high} on the other. A region's "
+            "depth is measured from its own floor, so a well's includes the channel above it."
         )
 
 

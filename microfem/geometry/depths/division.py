@@ -24,7 +24,7 @@ def divide_by_regions(
     is_own = ~_repeats_walls(plan, masks.lines)[loops]
     own = replace(masks, lines=masks.lines.select(is_own), owners=masks.owners[is_own])
     ranks = np.append(np.full(len(plan.edges), FIXED), loops[is_own])
-    overlay = Overlay(plan.join(own.lines), ranks, reaches(plan, own)).settled()
+    overlay = Overlay(plan.join(own.lines), ranks, reaches(plan, own)).settled().blunted()
     lines, is_wall = overlay.lines, overlay.ranks == FIXED
     outlines = Borders(
         lines.select(~is_wall).join(masks.lines.select(~is_own)),
@@ -32,7 +32,6 @@ def divide_by_regions(
         masks.owners[ordered.edges[ordered.firsts]],
     )
     divided = lines.select(is_wall)
-    _check_wetted(plan, divided, outlines, masks)
     edges = lines.select(~is_wall & (overlay.firsts == np.arange(len(is_wall))))
     found = Regions(outlines, masks.spans, edges.select(plan.holds(edges.points(0.5))))
     seams = found.seams.select(np.not_equal(*found.banks).any(axis=1))
@@ -48,13 +47,14 @@ def _repeats_walls(plan: Plan, lines: Plan) -> Mask:
     return np.asarray(lines.ordered.sums(1.0 - same) == 0)
 
 
-def _check_wetted(plan: Plan, divided: Plan, outlines: Borders, masks: Masks) -> None:
-    """Refuse a region of the case that has no fluid along its edge and no wall within it."""
-    dry: Ints = np.arange(masks.drawn, len(masks.spans) - 1)
+def check_wetted(plan: Plan, regions: Regions, first: int) -> None:
+    """Refuse a region, from the `first` on, with no fluid along its edge and no wall within it."""
+    outlines = regions.outlines
+    dry: Ints = np.arange(first, len(regions.spans) - 1)
     if len(dry):
         wet = outlines.loops[plan.holds(points_beside(outlines.lines))]
         dry = np.setdiff1d(dry, outlines.owners[wet])
     if len(dry):
-        dry = np.setdiff1d(dry, outlines.holding(points_beside(divided))[1])
-    for k in dry - masks.drawn:
+        dry = np.setdiff1d(dry, outlines.holding(points_beside(plan))[1])
+    for k in dry - first:
         raise InputError(f"geometry.regions[{k}]: lies outside the fluid. Move or remove it.")

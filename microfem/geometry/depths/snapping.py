@@ -15,7 +15,7 @@ from microfem.geometry.planar.plan import Plan
 from microfem.units.display import lab_text
 
 SHARE = 9.5e-4
-"""The widest miss that is closed, over the least of the widths and the depths about it."""
+"""The widest miss that is closed, over the least of the widths about it and the greatest depth."""
 _LEAST = 1e-6
 """The miss that is always closed, over the plan's typical width."""
 
@@ -23,13 +23,12 @@ _LEAST = 1e-6
 def reaches(plan: Plan, masks: Masks) -> Floats:
     """Find the widest miss to close beside each edge of the plan, and then of the masks."""
     lines, loops, depths = masks.lines, masks.lines.ordered, np.diff(masks.spans)[:, 0]
-    most, widths = min(1, depths[-1]), np.zeros(len(lines.edges))
+    most, widths = min(1.0, float(depths.max())), np.zeros(len(lines.edges))
     # This is the width of a strip, and the radius of a circle.
     widths[loops.edges] = (2 * abs(loops.sums(lines.areas())) / loops.sums(lines.lengths))[
         loops.owners
     ]
-    own = np.minimum(widths, depths[masks.owners])
-    sizes = np.append(_widths_near(plan, lines, most), np.minimum(own, most))
+    sizes = np.append(_widths_near(plan, lines, most), np.minimum(widths, most))
     return np.asarray(np.maximum(SHARE * sizes, _LEAST))
 
 

@@ -59,8 +59,9 @@ def survey_drawing(request: Request) -> Survey:
             device, rivals = plan_device(number, fluid, own), layer_set.rivals(layer_sets, fluid)
             devices.append(replace(device, layers=layer_set.layers, rivals=rivals))
         elif number == request.device:
-            rivals = layer_set.rivals(layer_sets, fluid)
-            others = [each for each in layer_sets if each.layers[0] in rivals]
+            every = _with_unnamed(request, sheet, cracks, layer_set) if named else layer_sets
+            rivals = layer_set.rivals(every, fluid)
+            others = [each for each in every if each.layers[0] in rivals]
             devices.append(_to_run(request, sheet, cracks, pieces[k], others, own))
         else:
             devices.append(replace(outlined(number, fluid), layers=layer_set.layers))
@@ -109,6 +110,15 @@ def _layer_sets(
     return [LayerSet.joined(layer_sets, cracks)], dict(zip(by_layer, layer_sets, strict=True))
 
 
+def _with_unnamed(request: Request, sheet: Sheet, cracks: Cracks, own: LayerSet) -> list[LayerSet]:
+    """Read the layers that are neither among the fluid's `own` nor cut out of it."""
+    used = [*own.layers, *named_layers(sheet, request.subtract, "subtract")]
+    others = [
+        LayerSet.of(sheet, each, cracks) for each in layers.candidate_layers(sheet, (), used, 1)
+    ]
+    return layers.with_frames([own, *others])[1:]
+
+
 def _with_depth(sheet: Sheet, name: str) -> list[str]:
     try:
         return named_layers(sheet, [name], "depth")
@@ -129,6 +139,8 @@ def _to_run(
     rivals = [each.layers[0] for each in others]
     solid = [each.layers[0] for each in others if _are_pillars(each, fluid)]
     pads = [name for name in rivals if name not in solid and (roles_in(name) or _PADS.search(name))]
+    # A layer that has no depth, where the others do, cannot be added.
+    pads = [] if isinstance(request.depth, dict) else pads
     if solid or pads:
         guess = replace(
             request, layers=[*layer_set.layers, *pads], subtract=[*request.subtract, *solid]

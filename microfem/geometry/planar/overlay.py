@@ -5,8 +5,9 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import shapely
 
-from microfem.arrays import Floats, Ints, Mask, Points
+from microfem.arrays import Floats, Ints, Mask, Points, as_xy
 from microfem.geometry.planar.boxes import overlapping
 from microfem.geometry.planar.meetings import contacts, crossings, misses
 from microfem.geometry.planar.plan import Plan
@@ -20,6 +21,8 @@ _NEAR, _APART = 0.95, 0.3
 
 Their root sum of squares is under one, so a vertex always reaches the cut that it asked for.
 """
+_SHARP, _CLOSED, _SLANT = 0.02, 0.7, 6
+"""The angle of a wedge that is blunted; the gap and the slanting piece there, over the reach."""
 
 type Snap = tuple[float, complex]
 """The size and the place of a miss that was closed."""
@@ -50,6 +53,48 @@ class Overlay:
             if np.array_equal(before, busy.lines.edges):
                 break
         return busy._with(self.select(~is_busy))
+
+    def blunted(self) -> Self:
+        """Close the tip of each sharp wedge beside an arc, as far as it is within reach.
+
+        No curved cell fits there. The two edges then part by a short, slanting piece.
+        """
+        edges, ends, lengths, reach = self._wedges()
+        if not len(reach):
+            return self
+        lines, slant = self.lines, np.array([0 * reach, _SLANT * reach])
+        tips, beyond = (
+            lines.points(abs(ends - way / lines.lengths[edges]).ravel(), edges.ravel())
+            for way in (lengths, lengths + slant)
+        )
+        cut = self._cut(
+            np.append(edges, edges[1]), np.append(tips, beyond[len(reach) :]), np.tile(reach, 3)
+        )
+        # The far end of a slanting piece must stay where it is.
+        places = cut.lines.vertices[len(lines.vertices) :]
+        tree = shapely.STRtree(shapely.points(as_xy(places)))
+        far = tree.nearest(shapely.points(as_xy(beyond[len(reach) :]))) + len(lines.vertices)
+        is_held = np.isin(cut.lines.edges, far).any(axis=1)
+        return replace(cut, reach=np.where(is_held, cut.reach / 30, cut.reach)).settled()
+
+    def _wedges(self) -> tuple[Ints, Ints, Floats, Floats]:
+        """List their edges, the one that stays first, and which ends of those are at the tip.
+
+        Also give the length that is to be closed, and the reach.
+        """
+        lines, pairs = self.lines, np.array(self._pairs)
+        pairs = np.where(self.ranks[pairs[0]] < self.ranks[pairs[1]], pairs, pairs[::-1])
+        pairs = pairs[:, lines.sweeps[pairs].any(axis=0) & np.not_equal(*self.firsts[pairs])]
+        which, *sides = np.nonzero(lines.edges[pairs[0], :, None] == lines.edges[pairs[1], None])
+        edges, ends = pairs[:, which], np.array(sides)
+        ways = np.where(ends, -lines.tangents(1)[edges], lines.tangents(0)[edges])
+        bends = np.diff((1 - 2 * ends) * (lines.sweeps / lines.lengths)[edges], axis=0)[0]
+        angles, reach = abs(np.angle(ways[1] / ways[0])), self.reach[edges].min(axis=0)
+        gaps, shortest = _CLOSED * reach, lines.lengths[edges].min(axis=0)
+        slopes = angles + np.sqrt(angles**2 + 2 * gaps * abs(bends))
+        lengths = 2 * gaps / np.maximum(slopes, 5 * gaps / shortest)
+        is_sharp = (angles < _SHARP) & (shortest > 12 * _SLANT * reach)
+        return edges[:, is_sharp], ends[:, is_sharp], lengths[is_sharp], reach[is_sharp]
 
     def select(self, edges: Mask | Ints) -> Self:
         lines = self.lines.select(edges)

@@ -47,10 +47,14 @@ class Regions:
     seams: Plan
     """The edges in the fluid across which the span changes. They share the plan's vertices."""
 
-    def span(self, points: Points) -> Floats:
+    def holders(self, points: Points) -> Ints:
+        """Find the region that holds at each point, or -1."""
         found = np.full(len(points), -1)
         np.maximum.at(found, *self.outlines.holding(points))
-        return np.asarray(self.spans[found])
+        return found
+
+    def span(self, points: Points) -> Floats:
+        return np.asarray(self.spans[self.holders(points)])
 
     def beside(self, plan: Plan, side: int = 1) -> Floats:
         """Find the span on the left of each edge, or with `side` -1 on its right."""

@@ -45,10 +45,15 @@ def maps_of(flow: Flow) -> Maps:
 
 def _with_cuts(maps: Maps, flow: Flow) -> Maps:
     body, floors, lids = flow.space.body, maps.fluid.values["floor"], maps.fluid.values["lid"]
+    span = body.origin[2] + np.array([0, body.chip.depth * body.length])
+    if not body.chip.device.geometry.depth_regions:
+        # No layer of a drawing is the chip's own, so the largest is taken for it.
+        pairs, kinds = np.unique((floors + 1j * lids)[maps.fluid.triangles[:, 0]], False, True)
+        span = as_xy(pairs[np.bincount(kinds, abs(maps.fluid.signed_areas)).argmax()])
     return replace(
         maps,
         level=float((floors + lids)[(lids - floors).argmin()] / 2),
-        span=body.origin[2] + np.array([0, body.chip.depth * body.length]),
+        span=span,
         cuts=spared(lambda: tuple(cuts_of(flow, maps.fluid)))[0] or (),
     )
 

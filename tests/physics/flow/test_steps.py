@@ -91,6 +91,22 @@ def test_a_region_of_the_same_depth_changes_nothing():
     assert agree(same.resistance, solved({"geometry.regions": []}).resistance)
 
 
+@pytest.mark.parametrize("tolerance", ["5 %", "20 %"])
+def test_a_loose_tolerance_does_not_blind_the_check_to_a_small_error(tolerance):
+    same = [{"points": box(300, 0, 340, 200), "depth": 50}]
+    exact = solved({"geometry.regions": [], "solver.tolerance": "0.01 %"}).resistance
+    assert covers(solved({"solver.tolerance": tolerance}, same).resistance, exact.value)
+
+
+def test_a_probe_in_a_small_well_is_within_its_bar_at_a_loose_tolerance():
+    well = [{"center": [320, 100], "diameter": 10, "depth": 60, "floor": -10}]
+    loose, fine = (
+        solved({"probe.p.at": [320, 100, -2], "solver.tolerance": each}, well).probes.p.speed
+        for each in ("10 %", "1 %")
+    )
+    assert agree(loose, fine)
+
+
 def test_a_well_in_the_floor_mirrors_one_in_the_lid():
     well = {"center": [320, 100], "diameter": 120, "depth": 90}
     up, down = (solved(regions=[well | {"floor": floor}]) for floor in (0, -40))

@@ -1,6 +1,6 @@
 """Warnings about what a drawing holds beside the fluid that was taken from it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import shapely
@@ -31,6 +31,29 @@ def sheet_ambiguities(file: File, sheet: Sheet, used: Collection[str]) -> Iterat
         unread = first_unread(sheet)
         for name in [name for name in unread if name not in {*sheet.hidden, *used}][:3]:
             yield Diagnostic("unreadable_layer", template, layer=name, what=unread[name])
+
+
+def layer_ambiguities(
+    file: File, layers: Sequence[shapely.Geometry], fluid: shapely.Geometry
+) -> Iterator[Diagnostic]:
+    """Warn of each layer with a depth whose part of the fluid other layers hold already."""
+    assert isinstance(file.depth, dict)
+    spans = [(each.floor, each.floor + each.depth) for each in file.layer_depths]
+    for name, own, (floor, lid) in zip(file.depth, layers, spans, strict=True):
+        pairs = zip(layers, spans, strict=True)
+        around = [
+            k for k, (low, high) in pairs if low <= floor < lid <= high and high - low > lid - floor
+        ]
+        if (
+            around
+            and (part := own.intersection(fluid)).area > 0
+            and (part.difference(shapely.union_all(around)).area < 1e-6 * part.area)
+        ):
+            template = (
+                "Layer '{layer}' lies within deeper layers, and changes nothing. For a weir, cut "
+                "it out of those, or give it as one of geometry.regions."
+            )
+            yield Diagnostic("hidden_layer", template, layer=name)
 
 
 def piece_ambiguities(

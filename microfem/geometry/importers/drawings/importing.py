@@ -15,7 +15,11 @@ from microfem.case.shapes.drawn import unit_length
 from microfem.case.shapes.files import File
 from microfem.errors import InputError
 from microfem.geometry.importers.drawings import layers
-from microfem.geometry.importers.drawings.ambiguities import piece_ambiguities, sheet_ambiguities
+from microfem.geometry.importers.drawings.ambiguities import (
+    layer_ambiguities,
+    piece_ambiguities,
+    sheet_ambiguities,
+)
 from microfem.geometry.importers.drawings.choosing import choose_piece, without_punch_marks
 from microfem.geometry.importers.drawings.crowds import Crowds
 from microfem.geometry.importers.drawings.layers import LayerSet, loose_ends, main_device
@@ -117,6 +121,7 @@ def _cleaned(
         *opened,
         *ports.ambiguities(drawn),
         *sheet_ambiguities(file, sheet, used),
+        *(layer_ambiguities(file, regions, fluid) if by_layer else ()),
         *piece_ambiguities(pieces, chosen, width, findings, texts, scale),
     ]
     return replace(sketch, warnings=[*warnings, *sketch.warnings])

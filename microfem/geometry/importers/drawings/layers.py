@@ -40,9 +40,11 @@ class LayerSet:
     @classmethod
     def joined(cls, layer_sets: Sequence["LayerSet"], cracks: Cracks) -> "LayerSet":
         findings = Findings()
+        whole = _united([each.pieces for each in layer_sets], cracks, findings)
+        # Masks are meant to overlap.
+        findings.repairs[:] = [k for k in findings.repairs if k.fix is not Fix.UNITED_SHAPES]
         for each in layer_sets:
             findings.add(each.findings)
-        whole = _united([each.pieces for each in layer_sets], cracks, findings)
         layers = [name for each in layer_sets for name in each.layers]
         return cls(layers, whole, findings)
 
