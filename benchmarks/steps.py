@@ -66,12 +66,14 @@ def time_runs(folder: Path, parts: list[str], *, report: bool) -> None:
         if path is not case:
             path.write_text(case)
         run = attempt(*command(folder / "out", path))
-        # The first run may have had kernels to compile.
-        run = run if run.seconds > 20 else attempt(*command(folder / "out", path))
+        if run.seconds < 10:
+            # The first run may have had kernels to compile, and the host's speed drifts.
+            cell = median_of(5, *command(folder / "cell", S_CELL))
+            run = median_of(5, *command(folder / "out", path))
         saved = json.loads((folder / "out" / "results.json").read_text())
         value, error = (saved["resistance"][key] for key in ("value", "error"))
         line = f"{name}: exit {run.status}, {told(run)}, {run.seconds / cell.seconds:.1f} S-cells; "
-        line += f"{saved['cost']['unknowns']:,} unknowns, {value:.5g} +- {error / value:.2%}"
+        line += f"{saved['cost']['unknowns']:,} unknowns, {value:.5g} +- {100 * error / value:.2g} %"
         if report:
             more = attempt(*command(folder / "out", path)[:-1]).seconds - run.seconds
             line += f"; the report {more:.1f} s more"
