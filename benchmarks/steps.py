@@ -73,7 +73,7 @@ def time_runs(folder: Path, parts: list[str], *, report: bool) -> None:
         saved = json.loads((folder / "out" / "results.json").read_text())
         value, error = (saved["resistance"][key] for key in ("value", "error"))
         line = f"{name}: exit {run.status}, {told(run)}, {run.seconds / cell.seconds:.1f} S-cells; "
-        line += f"{saved['cost']['unknowns']:,} unknowns, {value:.5g} +- {100 * error / value:.2g} %"
+        line += f"{saved['cost']['unknowns']:,} unknowns, {value:.5g} +- {error / value:.3%}"
         if report:
             more = attempt(*command(folder / "out", path)[:-1]).seconds - run.seconds
             line += f"; the report {more:.1f} s more"
