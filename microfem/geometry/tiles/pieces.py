@@ -12,7 +12,7 @@ from microfem.arrays import Floats, Ints, Mask, as_xy
 from microfem.geometry.chip import JOINT, Chip
 from microfem.geometry.planar.plan import Plan
 from microfem.geometry.planar.throats import Throats
-from microfem.geometry.tiles.steps import Steps
+from microfem.geometry.tiles.steps import Seams
 
 _FEWEST_COPIES, _MOST_JOINTS, _MOST_EDGES = 6, 12, 400
 
@@ -49,7 +49,7 @@ def sensitivities(aspect: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Pieces:
+class SeveredPlan:
     """A severed plan, whose last edges are so many sides of `joints`."""
 
     plan: Plan
@@ -115,7 +115,7 @@ class Pieces:
         return found
 
     def repeats(
-        self, chip: Chip, steps: Steps, spans: Floats, loosely: float, strictly: float
+        self, chip: Chip, steps: Seams, spans: Floats, loosely: float, strictly: float
     ) -> Iterator[Repeat]:
         """Yield those within a tolerance of one another, which is the strict one if they step.
 

@@ -17,7 +17,7 @@ traction on the joint would have a peak that a few moments cannot show."""
 
 
 @dataclass(frozen=True)
-class Steps:
+class Seams:
     """The seams, each with the lower span on its left. A plan of one depth has none."""
 
     seams: Plan

@@ -13,8 +13,8 @@ from microfem.geometry.chip import JOINT, Chip
 from microfem.geometry.planar.plan import Plan
 from microfem.geometry.planar.regions import Regions
 from microfem.geometry.planar.throats import Throats
-from microfem.geometry.tiles.pieces import Pieces, Repeat, sensitivities
-from microfem.geometry.tiles.steps import Steps
+from microfem.geometry.tiles.pieces import Repeat, SeveredPlan, sensitivities
+from microfem.geometry.tiles.steps import Seams
 
 _SIMILAR = 0.05
 """The most that copies which are averaged may differ, over their narrowest joint."""
@@ -80,14 +80,14 @@ class Tiling:
     def _found(
         cls, chip: Chip, spared: Sequence[shapely.Geometry], tolerance: float, *, is_averaged: bool
     ) -> Self | None:
-        steps = Steps.of(chip)
+        steps = Seams.of(chip)
         plan, count = replace(chip.plan, vertices=steps.seams.vertices), len(steps.seams.edges)
         if _turning(plan).sum() + _CIRCLES_OF_A_SEAM * count < LEAST_SAVING:
             return None
         throats = Throats.of(plan, chip.solid(plan))
         ends = throats.ends(plan)
         throats = throats.select(steps.clear_of(ends) & _far_from(spared, ends, steps.levels))
-        ends, pieces = throats.ends(plan), Pieces.of(plan, throats)
+        ends, pieces = throats.ends(plan), SeveredPlan.of(plan, throats)
         spans = np.tile([0, chip.depth], (len(ends), 1))
         spans = chip.regions.span(ends.mean(axis=1)) if chip.regions else spans
         loosely = _SIMILAR if is_averaged else tolerance / 4
@@ -112,7 +112,7 @@ class Tiling:
             kinds.append(_kind(pieces.plan, steps.seams, each, numbers[own], left))
             left = float(kinds[-1].box[1, 0] + 4 * np.ptp(kinds[-1].box, axis=0).max())
         tiled = tiled[np.repeat(kept, 2)]
-        rest = _rest(Pieces.of(plan, throats.select(kept)), tiled, steps.seams.select(is_left))
+        rest = _rest(SeveredPlan.of(plan, throats.select(kept)), tiled, steps.seams.select(is_left))
         return cls(
             tuple(kinds), *rest, np.flatnonzero(~tiled), ends[kept], spans[kept], is_averaged
         )
@@ -211,7 +211,7 @@ def _kind(plan: Plan, seams: Plan, repeat: Repeat, sides: Ints, left: float) -> 
     return TileKind(template, seams, middles - place, sides, repeat.misses, repeat.aspect)
 
 
-def _rest(pieces: Pieces, tiled: Mask, seams: Plan) -> tuple[Plan, Plan]:
+def _rest(pieces: SeveredPlan, tiled: Mask, seams: Plan) -> tuple[Plan, Plan]:
     """Give the pieces that have no `tiled` side, and these seams on their vertices."""
     rest = pieces.plan.select(~np.isin(pieces.loop_of, pieces.loop_of_sides[tiled]))
     used, edges = np.unique(np.concatenate([rest.edges, seams.edges]), return_inverse=True)

@@ -23,7 +23,7 @@ _LIKE_ITS_JOINTS = 0.2
 
 
 @dataclass(frozen=True)
-class _Drawn:
+class _Copies:
     """All the copies of one kind of tile."""
 
     points: Points
@@ -62,7 +62,7 @@ def _is_like_its_joints(kind: TileKind) -> bool:
     return not len(kind.seams.edges) and apart < _LIKE_ITS_JOINTS * np.ptp(kind.box, axis=0).max()
 
 
-def _polygons(found: Tiles, kind: TileKind, at_joints: dict[str, Floats]) -> _Drawn:
+def _polygons(found: Tiles, kind: TileKind, at_joints: dict[str, Floats]) -> _Copies:
     """Draw each copy by its joints' ends and middles, in a fan from the middle of the first."""
     joints, sides = np.divmod(kind.sides, 2)
     starts, ends = (found.templates.tiling.ends[joints, each] for each in (sides, 1 - sides))
@@ -70,7 +70,7 @@ def _polygons(found: Tiles, kind: TileKind, at_joints: dict[str, Floats]) -> _Dr
     values = {name: np.repeat(each[joints.ravel()], 3, axis=0) for name, each in at_joints.items()}
     for name in values.keys() - {"pressure", "floor", "lid"}:
         values[name][0::3] = values[name][2::3] = 0
-    return _Drawn(
+    return _Copies(
         places.reshape(-1, size),
         (np.arange(2, size)[:, None] * [0, 1, 1] + [1, 0, 1]) % size,
         np.add.outer(np.arange(0, size, 3), [0, 1, 1, 2]).reshape(-1, 2),
@@ -78,7 +78,7 @@ def _polygons(found: Tiles, kind: TileKind, at_joints: dict[str, Floats]) -> _Dr
     )
 
 
-def _base_cells(flow: Flow, found: Tiles, k: int) -> _Drawn | None:
+def _base_cells(flow: Flow, found: Tiles, k: int) -> _Copies | None:
     """Draw each copy of a kind by its base mesh, unless even that has too many cells."""
     templates, first = found.templates, found.first_of(k)
     fine, shifts = templates.mesh.copied(templates.pieces[k + 1]), templates.tiling.kinds[k].shifts
@@ -92,7 +92,7 @@ def _base_cells(flow: Flow, found: Tiles, k: int) -> _Drawn | None:
     places = coarse.geometry.nodal.reshape(-1, 2)[own]
     cells = (first + len(fine.cells) * np.arange(len(shifts))[:, None] + hosts.ravel()[own]).ravel()
     within = np.tile(local.reshape(-1, 1, 2)[own], (len(shifts), 1, 1))
-    return _Drawn(
+    return _Copies(
         places @ np.array([1, 1j]) + shifts[:, None],
         numbers[:, tiles(2, 2)[1]].reshape(-1, 3),
         joint_links(coarse, numbers, places, 2),

@@ -15,7 +15,7 @@ type Rule = tuple[Floats, Floats]
 """Values of s, and their weights."""
 
 
-class Sweep:
+class SliceSweep:
     """A sweep through all of which the slice is the same. Every method is collective.
 
     That holds over a step too, if each function of a cell is zero beyond its floor and lid.

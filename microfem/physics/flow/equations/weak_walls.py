@@ -15,7 +15,7 @@ from microfem.arrays import Floats, Ints, Mask
 from microfem.case.boundary import FLOOR, LID
 from microfem.fem.columns import DepthColumn
 from microfem.fem.space import Space
-from microfem.physics.flow.equations.sweeps import Rule, Sweep
+from microfem.physics.flow.equations.sweeps import Rule, SliceSweep
 from microfem.physics.flow.equations.unknowns import PRESSURE, VELOCITY, NodalUnknowns
 from microfem.solvers.blocks import Block, Sparse
 from microfem.solvers.products import AnyBlock
@@ -33,7 +33,7 @@ class _Span:
     cells: Mask
 
 
-class WeakWalls(Sweep):
+class WeakWalls(SliceSweep):
     """Every method is collective."""
 
     discretisation: DepthColumn
@@ -175,7 +175,7 @@ class WeakWalls(Sweep):
         return np.asarray(found)
 
 
-def sweep_for(unknowns: NodalUnknowns, space: Space) -> Sweep:
+def sweep_for(unknowns: NodalUnknowns, space: Space) -> SliceSweep:
     if space.zones and not space.zones.are_held:
         return WeakWalls(unknowns, space)
-    return Sweep(unknowns, space.discretisation)
+    return SliceSweep(unknowns, space.discretisation)
