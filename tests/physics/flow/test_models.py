@@ -25,6 +25,7 @@ STENOSIS = {
     "boundary": {"inlet": {"pressure": 0.01}, "outlet": DRAIN},
 }
 WEIR = {"points": [[4e-4, -1], [6e-4, -1], [6e-4, 1], [4e-4, 1]], "floor": 3e-5, "depth": 7e-5}
+SLIDING_OVER_SLIP = {"lid": {"wall_velocity": [1e-3, 0, 0]}, "wall": {"slip_length": 1e-6}}
 
 
 def case(tables, **more):
@@ -300,9 +301,9 @@ def test_a_line_probe_is_written_as_a_table_with_errors():
         ),
         (channel(1, PUSH, **RECTANGLE), {"solver": {"model": "planar"}}, "cannot represent a 3D"),
         (
-            channel(1e-3, PUSH, {"wall": {"slip_length": 1e-6}}, regions=[WEIR], **RECTANGLE),
+            channel(1e-3, PUSH, SLIDING_OVER_SLIP, regions=[WEIR], **RECTANGLE),
             {"solver": {"model": "layered"}},
-            "slip or symmetry in a plan of several depths",
+            "both a wall that moves and a slip length",
         ),
         (channel(1e-3, PUSH, regions=[{**WEIR, "floor": 2e-4}], **RECTANGLE), {}, "into pieces"),
         (channel(1e-4, PUSH, regions=[WEIR], **RECTANGLE), {}, r"regions\[0\]: lies outside"),
