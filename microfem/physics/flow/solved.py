@@ -159,6 +159,19 @@ class SolvedFlow:
             spread = max(spread, viscous, self.flow.inertia * drives.fluid.density * speed**2)
         return max(spread, self.bulk.dissipation / self.flow_scale) if self.flow_scale else spread
 
+    @cached_property
+    def power_scale(self) -> float:
+        """The dissipation, unless the fluid moves with its walls as one body, and has next to none.
+
+        A wall at rest makes it more than that of the mean speed sheared over the body's diagonal.
+        """
+        if not self.case.is_stirred:
+            return self.bulk.dissipation
+        bulk, sides = self.bulk, filter(math.isfinite, self.body.size)
+        shear_squared = bulk.mean_square_speed / sum(side**2 for side in sides)
+        viscosity = self.flow.drives.fluid.viscosity_at(bulk.peak_speed / self.body.length or 1)
+        return max(bulk.dissipation, viscosity * shear_squared * bulk.volume)
+
     def reynolds(self, speed: float, diameter: float) -> float:
         """Give a Reynolds number, with the viscosity at the nominal shear rate of a pipe's wall."""
         fluid = self.flow.drives.fluid
@@ -211,18 +224,18 @@ class SolvedFlow:
         if not self.change:
             return 0.0
         if self.lost_power is not None and not self.body.singular:
-            return self.lost_power / (self.bulk.dissipation or 1) * (1 + self._inertial_share / 2)
+            return self.lost_power / (self.power_scale or 1) * (1 + self._inertial_share / 2)
         moved = Bulk.of(self.change)
         if self.body.singular:
             return float((moved.mean_square_speed / (self.bulk.mean_square_speed or 1)) ** 0.5)
-        return moved.dissipation / (self.bulk.dissipation or 1)
+        return moved.dissipation / (self.power_scale or 1)
 
     @property
     def _inertial_share(self) -> float:
         """About the ratio of inertia to viscosity, by which errors are carried on and grow."""
         bulk, depth = self.bulk, self.body.chip.depth * self.body.length
         carried = self.flow.drives.fluid.density * bulk.mean_square_speed**1.5 * bulk.volume / depth
-        return float(self.flow.inertia * carried / (bulk.dissipation or 1))
+        return float(self.flow.inertia * carried / (self.power_scale or 1))
 
     def flow_floors(self, flows: Floats, changes: Callable[[Flow], Floats]) -> Floats:
         """Give the floors of flows that branch and join, whose `changes` can be measured.

@@ -105,7 +105,24 @@ def test_fluid_in_a_round_cell_with_slippery_sides_turns_with_its_floor_and_lid(
     shape["regions"] = [{"center": [0, 0], "diameter": 50, "depth": 40, "floor": -20}]
     turning = {"angular_velocity": "10 rad/s", "center": [0, 0]}
     probes = {"well": {"at": [20, 0, -10]}, "rim": {"at": [0, 45, 10]}}
-    found = solved(shape, {"wall": FREE, "floor": turning, "lid": turning}, 0.2, probe=probes)
+    found = solved(shape, {"wall": FREE, "floor": turning, "lid": turning}, 0.05, probe=probes)
     assert found.model == "layered"
     for name, radius in (("well", 20e-6), ("rim", 45e-6)):
         assert found.probes[name].speed.value == pytest.approx(10 * radius, rel=2e-3)
+    assert_is_unstrained(found)
+
+
+def test_a_plane_flow_that_turns_as_one_body_converges_without_a_warning():
+    with dxf() as space:
+        space.add_circle((0, 0), 50)
+    shape = {"kind": "file", "path": "a.dxf", "depth": "infinite"}
+    found = solved(shape, {"wall": {"angular_velocity": "10 rad/s", "center": [0, 0]}}, 1e-3)
+    assert abs(found.mean_speed.value - 10 * 50e-6 * 2 / 3) < found.mean_speed.error
+    assert_is_unstrained(found)
+
+
+def assert_is_unstrained(result):
+    assert result.torques
+    for zero in (result.dissipation, *result.torques.values()):
+        assert abs(zero.value) < zero.error
+    assert not result.warnings

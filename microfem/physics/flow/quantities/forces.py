@@ -127,8 +127,8 @@ def forces(solved: SolvedFlow, _: Measurements) -> Iterator[Measurement]:
             )
             floor = max(energy_change * scale, _SHARE * twisted[name])
             yield TORQUE.of(name).measured(load.torque, scale, floor)
-    if solved.bulk.dissipation and not (case.time or body.singular):
-        imbalance = power / solved.bulk.dissipation - 1
+    if solved.power_scale and not (case.time or body.singular):
+        imbalance = (power - solved.bulk.dissipation) / solved.power_scale
         yield ENERGY_IMBALANCE.measured(imbalance, 1, energy_change)
 
 

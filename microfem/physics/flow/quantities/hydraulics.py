@@ -117,7 +117,9 @@ def hydraulics(solved: SolvedFlow, _: Measurements) -> Iterator[Measurement]:
     flows = {name: crossing.inflow for name, crossing in solved.crossings.items()}
     yield integral(MEAN_SPEED, bulk.mean_speed, reference=None if scale > solved.inflow else 0)
     yield (
-        DISSIPATION.undefined() if solved.body.singular else integral(DISSIPATION, bulk.dissipation)
+        DISSIPATION.undefined()
+        if solved.body.singular
+        else integral(DISSIPATION, bulk.dissipation, solved.power_scale)
     )
     yield integral(REYNOLDS, solved.port_reynolds) if flows else REYNOLDS.undefined()
     rates = np.array([*flows.values()])
