@@ -25,6 +25,7 @@ class Fix(Enum):
     ASSUMED_PUNCH_MARK = "took a circle round a port for the mark of a punch"
     FILLED_BEHIND_LINES = "took the area between open lines and an outline for fluid"
     FILLED_INNER_SHAPE = "took a shape within the fluid for more fluid"
+    FILLED_WALL_SHAPE = "took a shape on a wall, which may be a pillar, for more fluid"
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import gdstk
 import numpy as np
 import pytest
+import shapely
 
 import microfem as mf
 from tests.commands import microfem, saved, write
@@ -135,6 +136,41 @@ def test_a_shape_that_meets_the_outline_round_it_is_judged_and_told(boxes, circl
     assert 1e12 * found.plan_area == pytest.approx(expected, rel=2e-4)
     assert len(mended(found, words)) == 1
     assert not any("leaves out" in str(warning) for warning in found.warnings)
+
+
+def draw_array(*others, radius=15):
+    """Draw five pillars and some other circles on the bar, and give the area between them all."""
+    circles = [*((200 + 120 * k, 50, radius) for k in range(5)), *others]
+    with dxf() as space:
+        outline(space, BAR)
+        for x, y, own in circles:
+            space.add_circle((x, y), own)
+    discs = [shapely.Point(x, y).buffer(own, quad_segs=256) for x, y, own in circles]
+    return shapely.Polygon(BAR).difference(shapely.union_all(discs)).area
+
+
+@pytest.mark.parametrize("radius", [12, 15, 15.5, 18])
+@pytest.mark.parametrize("y", [-4, 0, 10])
+def test_a_pillar_that_a_wall_cuts_may_differ_a_little_from_the_rest(radius, y):
+    expected = draw_array((260, y, radius), (500, 100 - y, radius))
+    found = body()
+    assert 1e12 * found.plan_area == pytest.approx(expected, rel=1e-4)
+    assert len(mended(found, "for an island")) == 2
+
+
+@pytest.mark.parametrize(("radius", "warnings"), [(6, 1), (30, 1), (2, 0)])
+def test_an_unlike_shape_on_a_wall_is_fluid_and_is_told_if_it_may_be_a_pillar(radius, warnings):
+    draw_array((260, 0, radius))
+    found = body()
+    expected = 1e5 - math.pi * (5 * 15**2 - radius**2 / 2)
+    assert 1e12 * found.plan_area == pytest.approx(expected, rel=1e-4)
+    assert sum("may be a pillar" in str(each) for each in found.warnings) == warnings
+
+
+def test_a_round_end_is_no_pillar_though_the_pillars_are_nearly_as_large():
+    draw_array((1000, 50, 50), radius=42)
+    found = area(ports=ELBOW_ENDS | {"out": {"at": [1000, 50], "diameter": 40}})
+    assert found == pytest.approx(1e5 - math.pi * (5 * 42**2 - 50**2 / 2), rel=1e-4)
 
 
 def test_a_shape_on_another_fluid_layer_is_no_island():

@@ -4,12 +4,21 @@ import numpy as np
 import shapely
 
 from microfem.arrays import Ints, Mask
-from microfem.geometry.importers.drawings.measures import is_branched, polygons_of, sizes, widths
+from microfem.geometry.importers.drawings.measures import (
+    is_branched,
+    is_like_a_device,
+    longer_sides,
+    polygons_of,
+    sizes,
+    widths,
+)
 from microfem.geometry.importers.drawings.shapes import Findings, Shapes
 from microfem.geometry.sketch import Fix
 
 _WHOLLY, _MOSTLY = 0.999, 0.8
 """The shares of a shape's area at which it lies wholly, and mostly, in another."""
+_SAME, _ALIKE, _COMPARABLE = (1.01, 1.01), (1.3, 1.03), (4, 3)
+"""The most by which two shapes differ, as ratios of their sizes and of their roundnesses."""
 
 
 def levels_of(shapes: Shapes, findings: Findings) -> Ints:
@@ -31,6 +40,10 @@ def levels_of(shapes: Shapes, findings: Findings) -> Ints:
     cuts, mostly = _are_islands(polygons, outer[ambiguous], inner[ambiguous], nested)
     swallowed = np.setdiff1d(np.append(swallowed, inner[ambiguous[mostly]]), inner[ambiguous[cuts]])
     findings.note(Fix.FILLED_INNER_SHAPE, polygons[swallowed])
+    rest = ambiguous[~np.isin(inner[ambiguous], np.append(swallowed, inner[ambiguous[cuts]]))]
+    rest = inner[rest[_have_likes(polygons, outer[rest], inner[rest], nested, _COMPARABLE)]]
+    bulges = polygons[np.unique(rest)]
+    findings.note(Fix.FILLED_WALL_SHAPE, bulges[~is_like_a_device(bulges)])
     islands = polygons[np.unique(inner[ambiguous[cuts]])]
     findings.note(Fix.ASSUMED_ISLAND, islands)
     within[ambiguous[cuts]] = True
@@ -47,10 +60,10 @@ def _are_islands(
     a, b, count = polygons[outer], polygons[inner], len(polygons)
     shares = shapely.area(shapely.intersection(a, b)) / shapely.area(b)
     # A pillar that a wall cuts is known by its likes.
-    measures = np.round(np.log([shapely.area(polygons), shapely.length(polygons)]), 2)
-    kinds = np.unique(measures, axis=1, return_inverse=True)[1].ravel()
-    known, counts = np.unique(islands[0] * count + kinds[islands[1]], return_counts=True)
-    cuts = (shares > 1e-6) & np.isin(outer * count + kinds[inner], known[counts > 2])
+    cuts = (shares > 1e-6) & _have_likes(polygons, outer, inner, islands, _SAME)
+    odd = np.flatnonzero(~cuts & (shares > 0.2) & (np.bincount(inner)[inner] == 1))
+    odd = odd[_have_likes(polygons, outer[odd], inner[odd], islands, _ALIKE)]
+    cuts[odd] = _are_on_a_side(a[odd], b[odd])
     # A device may run over the edge of its frame, but a straight channel runs through a chamber.
     thin = widths(b) < 0.2 * widths(a)
     cuts |= thin & (shares > _MOSTLY) & (sizes(b) > 0.5 * sizes(a)) & is_branched(b)
@@ -67,6 +80,35 @@ def _are_islands(
         margin = polygons[k].buffer(0.02 * float(widths(polygons[k])), quad_segs=2)
         cuts[own] = shapely.union_all(a[own]).contains(margin)
     return cuts, shares > _MOSTLY
+
+
+def _have_likes(
+    polygons: np.ndarray,
+    outer: Ints,
+    inner: Ints,
+    islands: tuple[Ints, Ints],
+    ratios: tuple[float, float],
+) -> Mask:
+    """Mark the pairs whose outer shape has three islands that are like the inner one."""
+    if not (len(outer) and len(islands[0])):
+        return np.zeros(len(outer), dtype=bool)
+    from scipy.spatial import KDTree
+
+    def traits(owners: Ints, shapes: Ints) -> np.ndarray:
+        size = np.sqrt(shapely.area(polygons[shapes]))
+        measures = np.column_stack([size, shapely.length(polygons[shapes]) / size])
+        return np.column_stack([2 * owners, np.log(measures) / np.log(ratios)])
+
+    tree = KDTree(traits(*islands))
+    thirds, _ = tree.query(traits(outer, inner), k=[3], p=np.inf, distance_upper_bound=1)
+    return np.asarray(np.isfinite(thirds[:, 0]))
+
+
+def _are_on_a_side(outer: np.ndarray, inner: np.ndarray) -> Mask:
+    """Tell pillars that a wall runs past from pads, round which it turns at a channel's end."""
+    across = longer_sides(inner)
+    walls = shapely.intersection(shapely.boundary(outer), shapely.buffer(inner, across / 4))
+    return np.asarray(shapely.length(walls) < 1.65 * across)
 
 
 def _stands_on_a_wall(outer: shapely.Geometry, inner: shapely.Geometry) -> bool:

@@ -28,6 +28,8 @@ _REMEDIES = {
     "SVG, set geometry.strokes = true.",
     Fix.FILLED_INNER_SHAPE: " If it is a wall or a pillar, or lies in a frame, move one of the two "
     "to another layer, and see geometry.subtract.",
+    Fix.FILLED_WALL_SHAPE: " If it is one, move it to another layer, and list that in "
+    "geometry.subtract.",
 }
 """The advice that follows a repair that is a guess."""
 _FINEST_MADE = 50e-9
