@@ -1,11 +1,13 @@
 """The `[boundary.NAME]` tables: ports with their drives, and walls that slide, turn or slip."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import PlainSerializer, model_validator
 
 from microfem.case.schema.table import KeyedError, Name, Table, one_of
 from microfem.case.schema.values import (
+    ATMOSPHERE,
     AngularVelocity,
     Place,
     Point,
@@ -15,7 +17,7 @@ from microfem.case.schema.values import (
     StandardGas,
 )
 from microfem.case.shapes.ducts import Duct
-from microfem.case.waveforms import Drive, converted, drive_of, values_of
+from microfem.case.waveforms import Drive, converted, drive_of, extremes, values_of
 from microfem.units import si
 
 WALL, PILLARS, FLOOR, LID = "wall", "pillars", "floor", "lid"
@@ -121,3 +123,12 @@ class Boundary(Table):
 
 STILL = Boundary.model_construct(slip_length=0.0)
 """A wall at rest, without slip."""
+
+
+def gas_pressure(boundaries: Iterable[Boundary]) -> float:
+    """Give the absolute pressure to which standard gas is converted: midway among the ports'."""
+    held = [p for each in boundaries if each.pressure is not None for p in extremes(each.pressure)]
+    pressure = ATMOSPHERE + (min(held, default=0) + max(held, default=0)) / 2
+    if pressure <= 0:
+        raise ValueError("has standard gas flowing into a vacuum. Give the port's real pressure.")
+    return pressure

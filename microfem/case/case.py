@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from microfem.case.boundary import DRIVES, Boundary
+from microfem.case.boundary import DRIVES, Boundary, gas_pressure
 from microfem.case.device import Device, DeviceFacts, Probe
 from microfem.case.fluid import FREEZING, THERMAL, Fluid
 from microfem.case.heating import Heating
 from microfem.case.schema.table import KeyedError, Table, check_name, choose, one_of
 from microfem.case.schema.values import (
+    ATMOSPHERE,
     Acceleration,
     Angle,
     ByVolume,
@@ -20,6 +21,7 @@ from microfem.case.schema.values import (
     NanoOrNormal,
     Number,
     PerDepth,
+    StandardGas,
 )
 from microfem.case.shapes.ducts import MISFITS
 from microfem.case.shapes.kinds import Geometry
@@ -127,7 +129,9 @@ class Case(Table, DeviceFacts):
     @classmethod
     def _actual_flows(cls, given: dict[str, Boundary], info: ValidationInfo) -> dict[str, Boundary]:
         fluid = info.data.get("fluid")
-        expansion = fluid.kelvin / FREEZING if fluid and fluid.is_gas else 1
+        expansion = 1.0
+        if fluid and fluid.is_gas and any(k.was_given_as(StandardGas) for k in given.values()):
+            expansion = fluid.kelvin / FREEZING * ATMOSPHERE / gas_pressure(given.values())
         return {name: each.with_gas(expansion) for name, each in given.items()}
 
     @model_validator(mode="after")

@@ -87,6 +87,22 @@ def test_a_standard_flow_is_that_of_the_gas_at_its_temperature(text):
     assert duct(inlet={"flow_rate": text}).ports["inlet"].flow_rate == pytest.approx(2 * ML_MIN)
 
 
+@pytest.mark.parametrize("fluid", [AIR["fluid"], {"viscosity": "20 uPa s", "density": "2 kg/m^3"}])
+def test_a_standard_flow_shrinks_under_back_pressure(fluid):
+    def solved(**outlet):
+        keys = {"fluid": fluid, "boundary.inlet.flow_rate": "0.1 sccm", "boundary.outlet": outlet}
+        return mf.solve(mf.load(write(DUCT), keys))
+
+    free, held = solved(pressure=0), solved(pressure="202.65 kPa abs")
+    assert held.flow_rate.value == pytest.approx(free.flow_rate.value / 2, abs=0, rel=1e-9)
+    assert held.pressure_drop.value == pytest.approx(free.pressure_drop.value / 2, rel=1e-3)
+    throttled = solved(pressure=0, tubing={"length": "1 m", "diameter": "50 um"})
+    told = [any("was taken" in str(w) for w in each.warnings) for each in (held, throttled)]
+    assert told == [False, True]
+    with pytest.raises(mf.InputError, match="into a vacuum"):
+        solved(pressure="0 psia")
+
+
 @pytest.mark.parametrize("text", ["2 NL/min", "2Nl/min", "120 Nl/h", "2 NL per min"])
 def test_normal_litres_are_nanolitres_of_a_liquid_and_ambiguous_for_a_gas(text):
     liquid = duct(inlet={"flow_rate": text})

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from microfem.case.boundary import gas_pressure
 from microfem.case.case import Case
 from microfem.case.fluid import FREEZING
 from microfem.case.schema.values import ATMOSPHERE, FromAbsolute, StandardGas
@@ -34,6 +35,7 @@ def fluid_diagnostics(case: Case, flow: FlowExtremes) -> Iterator[Diagnostic]:
     pressures = [*flow.gauge_pressures, *driven]
     yield from _too_high(case, flow, max(pressures))
     if case.fluid.is_gas:
+        yield from _standard_gas(case, flow)
         yield from _gas(case, flow)
     else:
         yield from _boiling(case, min(pressures))
@@ -60,14 +62,29 @@ def _data(case: Case) -> Iterator[Diagnostic]:
             "them is taken as 1013.25 mbar, but weather and height move it by tens of mbar or "
             "more. Give all the same kind.",
         )
-    if case.fluid.is_gas and any(port.was_given_as(StandardGas) for port in case.ports.values()):
+
+
+def _standard_gas(case: Case, flow: FlowExtremes) -> Iterator[Diagnostic]:
+    if not any(port.was_given_as(StandardGas) for port in case.ports.values()):
+        return
+    taken = gas_pressure(case.boundary.values())
+    yield Diagnostic(
+        "standard_gas",
+        "A standard volume of gas is taken at 0 C and one atmosphere, and is {growth:.4g} times as "
+        "much at the fluid's {celsius:.4g} C and {mbar:.5g} mbar absolute. Some makers' standard "
+        "is 20 or 25 C: if yours is, give the flow in mL/min.",
+        growth=case.fluid.kelvin / FREEZING * ATMOSPHERE / taken,
+        celsius=case.fluid.kelvin - FREEZING,
+        mbar=taken / 100,
+    )
+    found = ATMOSPHERE + max(flow.gauge_pressures, key=lambda p: abs(p + ATMOSPHERE - taken))
+    if abs(found / taken - 1) / 2 > min(case.solver.tolerance, 0.02):
         yield Diagnostic(
-            "standard_gas",
-            "A standard volume of gas is taken at 0 C, and is {growth:.1%} more at the fluid's "
-            "{celsius:.4g} C and one atmosphere. Some makers' standard is 20 or 25 C: if yours "
-            "is, give the flow in mL/min.",
-            growth=case.fluid.kelvin / FREEZING - 1,
-            celsius=case.fluid.kelvin - FREEZING,
+            "standard_gas_pressure",
+            "The gas reaches {found:.5g} mbar absolute, where its volume is {ratio:.3g} times what "
+            "was taken. The error bars leave that out. Give the flow in the chip, in mL/min.",
+            found=found / 100,
+            ratio=taken / max(found, NEAR_VACUUM),
         )
 
 
