@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from microfem.case.boundary import Boundary
     from microfem.case.case import Case, Gravity, Solver, Time
     from microfem.case.device import Probe
-
-    pass
     from microfem.case.fluid import Fluid
     from microfem.case.heating import Heating
     from microfem.case.shapes.drawn import Channel, Outline, Region, Revolved, SCell, Stenosis

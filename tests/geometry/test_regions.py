@@ -85,6 +85,15 @@ def test_a_wider_sliver_stays(near, far, depth):
     assert not body.warnings
 
 
+@pytest.mark.parametrize(("miss", "is_snapped"), [(0.4, False), (0.05, False), (0.01, True)])
+def test_a_hair_stays_if_it_would_leak_past_a_very_shallow_region(miss, is_snapped):
+    deep = {"kind": "channel", "length": 3000, "width": 1000, "depth": 500}
+    body = body_of(deep, [box(1000, -600, 2000, 500 - miss, depth=0.5)])
+    assert ("snapped_region" in codes(body)) == is_snapped
+    slot = 0 if is_snapped else 1000 * miss * 499.5
+    assert 1e18 * body.volume == pytest.approx(1e9 + 5e5 + slot, rel=1e-9)
+
+
 @pytest.mark.parametrize(("miss", "shift"), [(0.01, 0), (0.01, 0.01), (0.2, 0), (0.2, 0.1)])
 def test_a_ring_round_a_pillar_is_snapped_only_if_it_is_a_hair(miss, shift):
     shape = {"kind": "outline", "depth": 50, "pillars": [[500, 0, 50]], **box(0, -150, 1000, 150)}

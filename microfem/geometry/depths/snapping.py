@@ -18,6 +18,8 @@ SHARE = 9.5e-4
 """The widest miss that is closed, over the least of the widths about it and the greatest depth."""
 _LEAST = 1e-6
 """The miss that is always closed, over the plan's typical width."""
+_LEAK = 1e-4
+"""The most that a miss which is closed may carry, over what the shallowest fluid does beside it."""
 
 
 def reaches(plan: Plan, masks: Masks) -> Floats:
@@ -29,7 +31,9 @@ def reaches(plan: Plan, masks: Masks) -> Floats:
         loops.owners
     ]
     sizes = np.append(_widths_near(plan, lines, most), np.minimum(widths, most))
-    return np.asarray(np.maximum(SHARE * sizes, _LEAST))
+    # A slot conducts as its longer side times the cube of its shorter.
+    tight = depths.min() * np.cbrt(_LEAK * sizes / depths.max())
+    return np.asarray(np.maximum(np.minimum(SHARE * sizes, tight), _LEAST))
 
 
 def _widths_near(plan: Plan, lines: Plan, most: float) -> Floats:
