@@ -150,7 +150,7 @@ def draw_array(*others, radius=15):
 
 
 @pytest.mark.parametrize("radius", [12, 15, 15.5, 18])
-@pytest.mark.parametrize("y", [-4, 0, 10])
+@pytest.mark.parametrize("y", [0, 10])
 def test_a_pillar_that_a_wall_cuts_may_differ_a_little_from_the_rest(radius, y):
     expected = draw_array((260, y, radius), (500, 100 - y, radius))
     found = body()
@@ -165,6 +165,23 @@ def test_an_unlike_shape_on_a_wall_is_fluid_and_is_told_if_it_may_be_a_pillar(ra
     expected = 1e5 - math.pi * (5 * 15**2 - radius**2 / 2)
     assert 1e12 * found.plan_area == pytest.approx(expected, rel=1e-4)
     assert sum("may be a pillar" in str(each) for each in found.warnings) == warnings
+
+
+@pytest.mark.parametrize("y", [0, -18])
+def test_a_pad_that_holds_a_port_is_no_pillar(y):
+    draw_array((260, 0, 18))
+    port = {"at": [260, y]} | ({} if y else {"diameter": 10})
+    found = body(ports=ELBOW_ENDS | {"out": port})
+    assert 1e12 * found.plan_area == pytest.approx(1e5 - math.pi * (1125 - 18**2 / 2), rel=1e-4)
+    assert not mended(found, "pillar")
+
+
+@pytest.mark.parametrize("well", [(260, -8, 18), (1000, 0, 18)], ids=["side", "corner"])
+def test_a_well_that_lies_mostly_beyond_the_wall_stays_fluid(well):
+    draw_array(well)
+    found = body()
+    assert 1e12 * found.plan_area > 1e5 - math.pi * (1125 - 18**2 / 2)
+    assert len(mended(found, "may be a pillar")) == 1
 
 
 def test_a_round_end_is_no_pillar_though_the_pillars_are_nearly_as_large():

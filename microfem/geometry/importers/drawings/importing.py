@@ -74,7 +74,8 @@ def _cleaned(
     """Sketch the sheet from its `thin` part, unless the `crowds` are no plain islands."""
     by_layer = isinstance(file.depth, dict)
     ports = PortPlaces.of(device, file, cracks.unit)
-    layer_sets, opened = ports.applied([LayerSet.of(thin, group, cracks) for group in groups])
+    layer_sets = [LayerSet.of(thin, group, cracks, [*ports.points]) for group in groups]
+    layer_sets, opened = ports.applied(layer_sets)
     layer_sets = (layers.with_chambers if by_layer else layers.with_frames)(layer_sets)
     if (main := main_device(layer_sets, crowds)) is None:
         raise _nothing_closed(file, sheet, layer_sets, Scale(cracks.unit or 1e-6))

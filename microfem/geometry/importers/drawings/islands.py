@@ -1,5 +1,7 @@
 """Deciding whether a shape that lies in another, or all but in it, is an island or more fluid."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 
@@ -17,11 +19,11 @@ from microfem.geometry.sketch import Fix
 
 _WHOLLY, _MOSTLY = 0.999, 0.8
 """The shares of a shape's area at which it lies wholly, and mostly, in another."""
-_SAME, _ALIKE, _COMPARABLE = (1.01, 1.01), (1.3, 1.03), (4, 3)
+_SAME, _ALIKE, _COMPARABLE = (1.01, 1.01), (1.3, 1.03), (4, 1.4)
 """The most by which two shapes differ, as ratios of their sizes and of their roundnesses."""
 
 
-def levels_of(shapes: Shapes, findings: Findings) -> Ints:
+def levels_of(shapes: Shapes, findings: Findings, ports: Sequence[shapely.Point]) -> Ints:
     """Count the nested shapes round each shape. Fills do not nest in fills, but only unite."""
     polygons, levels = shapes.polygons, np.zeros(len(shapes.polygons), dtype=int)
     outer, inner = shapely.STRtree(polygons).query(polygons)
@@ -37,10 +39,13 @@ def levels_of(shapes: Shapes, findings: Findings) -> Ints:
     meet = shapely.intersects(polygons[outer[ambiguous]], polygons[inner[ambiguous]])
     ambiguous = ambiguous[meet]
     nested = outer[within], inner[within]
-    cuts, mostly = _are_islands(polygons, outer[ambiguous], inner[ambiguous], nested)
+    met = polygons[inner[ambiguous]]
+    is_pad = shapely.dwithin(met, shapely.MultiPoint(ports), 0.02 * widths(met))
+    cuts, mostly = _are_islands(polygons, outer[ambiguous], inner[ambiguous], nested, is_pad)
     swallowed = np.setdiff1d(np.append(swallowed, inner[ambiguous[mostly]]), inner[ambiguous[cuts]])
     findings.note(Fix.FILLED_INNER_SHAPE, polygons[swallowed])
-    rest = ambiguous[~np.isin(inner[ambiguous], np.append(swallowed, inner[ambiguous[cuts]]))]
+    judged = np.append(swallowed, inner[ambiguous[cuts | is_pad]])
+    rest = ambiguous[~np.isin(inner[ambiguous], judged)]
     rest = inner[rest[_have_likes(polygons, outer[rest], inner[rest], nested, _COMPARABLE)]]
     bulges = polygons[np.unique(rest)]
     findings.note(Fix.FILLED_WALL_SHAPE, bulges[~is_like_a_device(bulges)])
@@ -54,14 +59,14 @@ def levels_of(shapes: Shapes, findings: Findings) -> Ints:
 
 
 def _are_islands(
-    polygons: np.ndarray, outer: Ints, inner: Ints, islands: tuple[Ints, Ints]
+    polygons: np.ndarray, outer: Ints, inner: Ints, islands: tuple[Ints, Ints], is_pad: Mask
 ) -> tuple[Mask, Mask]:
     """Tell, for pairs whose outlines meet, if the inner is an island, and if it is mostly in."""
     a, b, count = polygons[outer], polygons[inner], len(polygons)
     shares = shapely.area(shapely.intersection(a, b)) / shapely.area(b)
     # A pillar that a wall cuts is known by its likes.
     cuts = (shares > 1e-6) & _have_likes(polygons, outer, inner, islands, _SAME)
-    odd = np.flatnonzero(~cuts & (shares > 0.2) & (np.bincount(inner)[inner] == 1))
+    odd = np.flatnonzero(~cuts & ~is_pad & (shares > 0.45) & (np.bincount(inner)[inner] == 1))
     odd = odd[_have_likes(polygons, outer[odd], inner[odd], islands, _ALIKE)]
     cuts[odd] = _are_on_a_side(a[odd], b[odd])
     # A device may run over the edge of its frame, but a straight channel runs through a chamber.

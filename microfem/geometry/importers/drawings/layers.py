@@ -24,13 +24,21 @@ class LayerSet:
     findings: Findings
 
     @classmethod
-    def of(cls, sheet: Sheet, layers: Sequence[str], cracks: Cracks) -> "LayerSet":
+    def of(
+        cls,
+        sheet: Sheet,
+        layers: Sequence[str],
+        cracks: Cracks,
+        ports: Sequence[shapely.Point] = (),
+    ) -> "LayerSet":
         findings = Findings([each for layer, each in sheet.repairs if layer in layers])
         graphics = [graphic for graphic in sheet.graphics if graphic.layer in layers]
         shapes = shapes_of(graphics, cracks.given, findings)
         if len(numbers := np.unique(shapes.layers)) < 2:
-            return cls(layers, pieces_of(shapes, cracks, findings), findings)
-        each = [pieces_of(shapes.select(shapes.layers == k), cracks, findings) for k in numbers]
+            return cls(layers, pieces_of(shapes, cracks, findings, ports), findings)
+        each = [
+            pieces_of(shapes.select(shapes.layers == k), cracks, findings, ports) for k in numbers
+        ]
         for pieces, others in _with_others(each):
             fluid = pieces.polygons[pieces.devices]
             covered = shapely.STRtree(fluid).query(others, "covers")[1]

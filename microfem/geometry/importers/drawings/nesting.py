@@ -77,9 +77,11 @@ class Pieces:
         return replace(self, frames=self.frames | found, devices=self.devices & ~found)
 
 
-def pieces_of(shapes: Shapes, cracks: Cracks, findings: Findings) -> Pieces:
+def pieces_of(
+    shapes: Shapes, cracks: Cracks, findings: Findings, ports: Sequence[shapely.Point]
+) -> Pieces:
     shapes = painted(shapes)
-    levels = levels_of(shapes, findings)
+    levels = levels_of(shapes, findings, ports)
     wholes = [
         united(shapes.polygons[levels == k], cracks, findings)
         for k in range(levels.max(initial=0) + 1)
