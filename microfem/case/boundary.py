@@ -17,7 +17,7 @@ from microfem.case.schema.values import (
     StandardGas,
 )
 from microfem.case.shapes.ducts import Duct
-from microfem.case.waveforms import Drive, converted, drive_of, extremes, values_of
+from microfem.case.waveforms import Drive, converted, drive_of, values_of
 from microfem.units import si
 
 WALL, PILLARS, FLOOR, LID = "wall", "pillars", "floor", "lid"
@@ -126,9 +126,15 @@ STILL = Boundary.model_construct(slip_length=0.0)
 
 
 def gas_pressure(boundaries: Iterable[Boundary]) -> float:
-    """Give the absolute pressure to which standard gas is converted: midway among the ports'."""
-    held = [p for each in boundaries if each.pressure is not None for p in extremes(each.pressure)]
-    pressure = ATMOSPHERE + (min(held, default=0) + max(held, default=0)) / 2
+    """Give the absolute pressure to which standard gas is converted: the chip's, at the start.
+
+    A pressure beyond a tube says little of the chip's, but that a back pressure reaches it.
+    """
+    held = [(each.pressure, each.tubing) for each in boundaries if each.pressure is not None]
+    starts = [(drive(0) if callable(drive) else drive, tubing) for drive, tubing in held]
+    bare = [gauge for gauge, tubing in starts if not tubing]
+    back = max(0, min((gauge for gauge, _ in starts), default=0))
+    pressure = ATMOSPHERE + ((min(bare) + max(bare)) / 2 if bare else back)
     if pressure <= 0:
         raise ValueError("has standard gas flowing into a vacuum. Give the port's real pressure.")
     return pressure

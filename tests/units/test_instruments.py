@@ -103,6 +103,24 @@ def test_a_standard_flow_shrinks_under_back_pressure(fluid):
         solved(pressure="0 psia")
 
 
+TUBE = {"tubing": {"length": "1 m", "diameter": "100 um"}}
+
+
+@pytest.mark.parametrize(
+    ("outlet", "atmospheres"),
+    [
+        ({"pressure": "-900 mbar", **TUBE}, 1),
+        ({"pressure": "1 atm", **TUBE}, 2),
+        ({"pressure": "-0.5 atm"}, 0.5),
+        ({"pressure": {"times": ["0 s", "1 s", "2 s"], "values": [0, 0, "2 bar"]}}, 1),
+    ],
+)
+def test_a_standard_flow_heeds_only_a_pressure_that_reaches_the_chip(outlet, atmospheres):
+    keys = {"boundary.inlet.flow_rate": "1 sccm", "boundary.outlet": outlet, "time.duration": "1 s"}
+    flow = mf.load(write(DUCT), AIR | keys).ports["inlet"].flow_rate
+    assert flow / ML_MIN == pytest.approx(298.15 / 273.15 / atmospheres)
+
+
 @pytest.mark.parametrize("text", ["2 NL/min", "2Nl/min", "120 Nl/h", "2 NL per min"])
 def test_normal_litres_are_nanolitres_of_a_liquid_and_ambiguous_for_a_gas(text):
     liquid = duct(inlet={"flow_rate": text})
