@@ -17,7 +17,7 @@ from microfem.case.schema.values import (
     StandardGas,
 )
 from microfem.case.shapes.ducts import Duct
-from microfem.case.waveforms import Drive, converted, drive_of, values_of
+from microfem.case.waveforms import Drive, converted, drive_of, value_at, values_of
 from microfem.units import si
 
 WALL, PILLARS, FLOOR, LID = "wall", "pillars", "floor", "lid"
@@ -130,8 +130,7 @@ def gas_pressure(boundaries: Iterable[Boundary]) -> float:
 
     A pressure beyond a tube says little of the chip's, but that a back pressure reaches it.
     """
-    held = [(each.pressure, each.tubing) for each in boundaries if each.pressure is not None]
-    starts = [(drive(0) if callable(drive) else drive, tubing) for drive, tubing in held]
+    starts = [(value_at(k.pressure, 0), k.tubing) for k in boundaries if k.pressure is not None]
     bare = [gauge for gauge, tubing in starts if not tubing]
     back = max(0, min((gauge for gauge, _ in starts), default=0))
     pressure = ATMOSPHERE + ((min(bare) + max(bare)) / 2 if bare else back)

@@ -7,11 +7,10 @@ from pydantic import Field, PlainValidator, ValidationInfo, field_validator, mod
 
 from microfem.case.boundary import DRIVES, Boundary, gas_pressure
 from microfem.case.device import Device, DeviceFacts, Probe
-from microfem.case.fluid import FREEZING, THERMAL, Fluid
+from microfem.case.fluid import THERMAL, Fluid
 from microfem.case.heating import Heating
 from microfem.case.schema.table import KeyedError, Table, check_name, choose, one_of
 from microfem.case.schema.values import (
-    ATMOSPHERE,
     Acceleration,
     Angle,
     ByVolume,
@@ -131,7 +130,7 @@ class Case(Table, DeviceFacts):
         fluid = info.data.get("fluid")
         expansion = 1.0
         if fluid and fluid.is_gas and any(k.was_given_as(StandardGas) for k in given.values()):
-            expansion = fluid.kelvin / FREEZING * ATMOSPHERE / gas_pressure(given.values())
+            expansion = fluid.expansion(gas_pressure(given.values()))
         return {name: each.with_gas(expansion) for name, each in given.items()}
 
     @model_validator(mode="after")

@@ -206,6 +206,10 @@ class Fluid(Table):
     def kelvin(self) -> float:
         return self.temperature or ROOM_TEMPERATURE
 
+    def expansion(self, pressure: float) -> float:
+        """Give a gas's volume at this absolute pressure, over that at 0 C and one atmosphere."""
+        return self.kelvin / FREEZING * ATMOSPHERE / pressure
+
     def thermal(self, key: str) -> float:
         """Return the property `key`, which is one of THERMAL, in SI units."""
         if given := getattr(self, key):

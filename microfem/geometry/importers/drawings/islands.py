@@ -7,6 +7,7 @@ import shapely
 
 from microfem.arrays import Ints, Mask
 from microfem.geometry.importers.drawings.measures import (
+    ON_WALL,
     is_branched,
     is_like_a_device,
     longer_sides,
@@ -40,15 +41,15 @@ def levels_of(shapes: Shapes, findings: Findings, ports: Sequence[shapely.Point]
     ambiguous = ambiguous[meet]
     nested = outer[within], inner[within]
     met = polygons[inner[ambiguous]]
-    is_pad = shapely.dwithin(met, shapely.MultiPoint(ports), 0.02 * widths(met))
+    is_pad = shapely.dwithin(met, shapely.MultiPoint(ports), ON_WALL * widths(met))
     cuts, mostly = _are_islands(polygons, outer[ambiguous], inner[ambiguous], nested, is_pad)
     swallowed = np.setdiff1d(np.append(swallowed, inner[ambiguous[mostly]]), inner[ambiguous[cuts]])
     findings.note(Fix.FILLED_INNER_SHAPE, polygons[swallowed])
     judged = np.append(swallowed, inner[ambiguous[cuts | is_pad]])
     rest = ambiguous[~np.isin(inner[ambiguous], judged)]
-    rest = inner[rest[_have_likes(polygons, outer[rest], inner[rest], nested, _COMPARABLE)]]
-    bulges = polygons[np.unique(rest)]
-    findings.note(Fix.FILLED_WALL_SHAPE, bulges[~is_like_a_device(bulges)])
+    findings.note(
+        Fix.FILLED_WALL_SHAPE, _possible_pillars(polygons, outer[rest], inner[rest], nested)
+    )
     islands = polygons[np.unique(inner[ambiguous[cuts]])]
     findings.note(Fix.ASSUMED_ISLAND, islands)
     within[ambiguous[cuts]] = True
@@ -85,6 +86,14 @@ def _are_islands(
         margin = polygons[k].buffer(0.02 * float(widths(polygons[k])), quad_segs=2)
         cuts[own] = shapely.union_all(a[own]).contains(margin)
     return cuts, shares > _MOSTLY
+
+
+def _possible_pillars(
+    polygons: np.ndarray, outer: Ints, inner: Ints, islands: tuple[Ints, Ints]
+) -> np.ndarray:
+    """Pick the inner shapes that are compact, and roughly as large as the outer's islands."""
+    found = polygons[np.unique(inner[_have_likes(polygons, outer, inner, islands, _COMPARABLE)])]
+    return np.asarray(found[~is_like_a_device(found)])
 
 
 def _have_likes(

@@ -7,6 +7,9 @@ import shapely
 
 from microfem.arrays import Floats, Ints, Mask, Points, as_xy, cross
 
+ON_WALL = 0.02
+"""The share of a piece's width within which a port is on its wall."""
+
 
 def sizes(geometries: np.ndarray) -> Floats:
     """Measure the diagonal of each bounding box."""

@@ -13,6 +13,7 @@ from microfem.case.shapes.files import File
 from microfem.diagnostics import Diagnostic
 from microfem.geometry.importers.drawings.layers import LayerSet
 from microfem.geometry.importers.drawings.measures import (
+    ON_WALL,
     is_boxy,
     is_branched,
     polygons_of,
@@ -21,8 +22,6 @@ from microfem.geometry.importers.drawings.measures import (
 )
 from microfem.geometry.importers.drawings.nesting import Pieces
 
-_ON_WALL = 0.02
-"""The share of a piece's width within which a port is on its wall."""
 _LONG = 25
 """The square of the perimeter over the area, for a rectangle four times as long as it is wide."""
 _TAKEN = Diagnostic(
@@ -110,7 +109,7 @@ class PortPlaces:
         polygons = pieces.polygons
         for k in _holed(pieces, pieces.frames) if not self.punched.any() else ():
             shell, is_own = shapely.Polygon(polygons[k].exterior), np.arange(len(polygons)) == k
-            reach = _ON_WALL * widths(polygons[k])
+            reach = ON_WALL * widths(polygons[k])
             if not shapely.dwithin(shell.exterior, self.points, reach).all():
                 continue
             if self._suit_another(shell.exterior, polygons[k], devices):

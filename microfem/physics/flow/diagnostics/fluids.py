@@ -73,7 +73,7 @@ def _standard_gas(case: Case, flow: FlowExtremes) -> Iterator[Diagnostic]:
         "A standard volume of gas is taken at 0 C and one atmosphere, and is {growth:.4g} times as "
         "much at the fluid's {celsius:.4g} C and {mbar:.5g} mbar absolute. Some makers' standard "
         "is 20 or 25 C: if yours is, give the flow in mL/min.",
-        growth=case.fluid.kelvin / FREEZING * ATMOSPHERE / taken,
+        growth=case.fluid.expansion(taken),
         celsius=case.fluid.kelvin - FREEZING,
         mbar=taken / 100,
     )
