@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from microfem.arrays import Floats
+from microfem.arrays import Floats, Ints
 from microfem.case.device import Probe
 from microfem.estimation.levels import FLOOR_SHARE, LOCAL_FACTOR, POINT_FACTOR, remaining_error
 from microfem.fem.space import Sites
@@ -14,6 +14,8 @@ from microfem.physics.flow.solved import SolvedFlow
 from microfem.quantities.declaration import ROUND_OFF
 from microfem.quantities.tables import Columns, split_header, with_error
 from microfem.simplices.piecewise import lattice
+
+_HEIGHTS = np.linspace(-1, 1, 25)[1::2]
 
 
 def values_at(flow: Flow, points: Floats) -> Floats:
@@ -31,13 +33,20 @@ def floors_at(change: Flow | None, points: Floats) -> Floats:
     floors = np.zeros((len(points), 2))
     if change and change.space.at(points)[0].any():
         found, sites = change.space.at(points)
-        mesh = change.space.mesh
-        velocity, pressure = change.values(
-            Sites(sites.cells, lattice(mesh.degree, mesh.dim), sites.s)
-        )
-        sizes = [np.linalg.norm(velocity, axis=-1), abs(pressure)]
-        floors[found] = np.column_stack([size.mean(axis=(1, 2)) for size in sizes])
+        floors[found] = _mean_sizes(change, sites.cells, sites.s)
+        if change.space.zones:
+            # A step's edge spoils the whole column, by more than the change at any one height.
+            cells, rows = np.unique(np.asarray(sites.cells), return_inverse=True)
+            floors[found] = np.maximum(floors[found], _mean_sizes(change, cells, _HEIGHTS)[rows])
     return np.asarray(POINT_FACTOR * FLOOR_SHARE * floors)
+
+
+def _mean_sizes(flow: Flow, cells: Ints | slice, s: Floats) -> Floats:
+    """Average the speed and the size of the pressure over each cell, at these heights."""
+    mesh = flow.space.mesh
+    velocity, pressure = flow.values(Sites(cells, lattice(mesh.degree, mesh.dim), s))
+    sizes = [np.linalg.norm(velocity, axis=-1), abs(pressure)]
+    return np.column_stack([size.mean(axis=(1, 2)) for size in sizes])
 
 
 def table_at(solved: SolvedFlow, points: Floats, richer: SolvedFlow | None = None) -> Columns:

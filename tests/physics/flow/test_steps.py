@@ -107,6 +107,22 @@ def test_a_probe_in_a_small_well_is_within_its_bar_at_a_loose_tolerance():
     assert agree(loose, fine)
 
 
+def test_a_probe_in_a_well_is_within_its_bar_while_a_far_weir_takes_the_refinement():
+    well = {"center": [520, -30], "diameter": 36, "floor": -25, "depth": 58}
+    weir = {"points": [[250, -80], [290, -80], [330, 69.2], [290, 69.2]], "depth": 7}
+    channel = {"kind": "channel", "unit": "um", "length": 900, "width": 140, "depth": 33}
+
+    def speed(regions, **solver):
+        keys = {"geometry": channel | {"regions": regions}, "solver": solver}
+        keys["boundary"] = {"inlet": {"flow_rate": "0.7 uL/min"}, "outlet": {"pressure": 0}}
+        return mf.solve(mf.load(write(WEIR), keys | {"probe.p.at": [520, -30, -10]})).probes.p.speed
+
+    # The weir is too far away to change the flow in the well.
+    alone = speed([well], tolerance="2 %")
+    assert agree(speed([weir, well], tolerance="10 %", max_unknowns=150_000), alone)
+    assert alone.error < 0.05 * alone.value
+
+
 def test_a_well_in_the_floor_mirrors_one_in_the_lid():
     well = {"center": [320, 100], "diameter": 120, "depth": 90}
     up, down = (solved(regions=[well | {"floor": floor}]) for floor in (0, -40))
